@@ -1,0 +1,1 @@
+"""Capacity calculation: GSKs, CNECs, RAMs, refinement, NTCs and presolve."""

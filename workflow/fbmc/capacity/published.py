@@ -1,0 +1,153 @@
+"""How the columns of a published domain couple the case's zones.
+
+As JAO defines them, a zone's position is its generation − load, and a virtual hub's is what its link feeds in.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fbmc.capacity.borders import Borders
+from fbmc.capacity.coupling import Coupling, coupling_of
+from fbmc.errors import StudyError, listing
+from fbmc.grid.zones import Zones
+from fbmc.settings import VirtualHub
+
+_PAIRS = (
+    *(("ALBE", "BE", "ALDE", "DE"), ("NO2_SK", "NO2", "DK1_SK", "DK1"), ("DK1_SB", "DK1", "DK2_SB", "DK2")),
+    *(
+        ("DK1_KS", "DK1", "SE3_KS", "SE3"),
+        ("SE3_FS", "SE3", "FI_FS", "FI"),
+        ("SE3_SWL", "SE3", "SE4_SWL", "SE4"),
+    ),
+)
+_CORE_OUTSIDE = (
+    *("DE_DK1_VH", "DE_DK2_BigHub", "DE_NO2_BigHub", "DE_SE4_Baltic", "NL_DK1_COBRA", "NL_NO2_NorNed"),
+    *("PL_LT_BigHub", "PL_SE4_SwePol", "RO_BG_VH"),
+)
+_NORDIC_OUTSIDE = {
+    "DK1_CO": "NL", "DK1_DE": "DE", "DK2_KO": "DE", "FI_EL": "EE", "NO2_ND": "NL", "NO2_NK": "DE",
+    "SE4_BC": "DE", "SE4_NB": "LT", "SE4_SP": "PL",
+}
+KNOWN_HUBS = {
+    **{a: VirtualHub(zone=zone, partner=b) for a, zone, b, _ in _PAIRS},
+    **{b: VirtualHub(zone=zone, partner=a) for a, _, b, zone in _PAIRS},
+    **{hub: VirtualHub(zone=hub.split("_")[0], outside=hub.split("_")[1]) for hub in _CORE_OUTSIDE},
+    **{hub: VirtualHub(zone=hub.split("_")[0], outside=zone) for hub, zone in _NORDIC_OUTSIDE.items()},
+}
+
+
+def synchronous_areas(zones: Zones, hubs: Sequence[str]) -> Zones:
+    """For a case with no grid: one area, but for DK1 in the Nordic domain, which has a balance of its own."""
+    return replace(zones, island=((zones.names == "DK1") & ("DK1_SB" in hubs)).astype(int))
+
+
+def published_coupling(
+    borders: Borders, hubs: Sequence[str], declared: Mapping[str, VirtualHub], file: str
+) -> tuple[Coupling, list[str]]:
+    zones = borders.zones
+    region = np.isin(zones.names, hubs)
+    # The case's own links and borders are hubs by their names, as in a domain that this workflow exported.
+    own = coupling_of(borders, region)
+    virtual = {hub: (KNOWN_HUBS | dict(declared)).get(hub) for hub in hubs if hub not in own.hubs}
+    _refuse(
+        [hub for hub, ends in virtual.items() if ends is None],
+        f"{file}: the PTDF column {{}} is neither a zone of the case nor a virtual hub. Give the case a bus in that "
+        "zone, or declare the hub in `flow_based.virtual_hubs`.",
+    )
+    _refuse(
+        [hub for hub in declared if hub not in virtual],
+        f"flow_based.virtual_hubs: {file} has no virtual hub {{}}.",
+    )
+    placed = _Placed(borders, {hub: ends for hub, ends in virtual.items() if ends}, set(hubs))
+    for hub in placed.virtual:
+        placed.place(hub, optional=hub not in declared)
+
+    coupling = coupling_of(placed.borders, region)
+    rows = dict(zip(coupling.hubs, coupling.to_hubs, strict=True))
+    for hub, ends in placed.virtual.items():
+        rows[hub] = (
+            placed.sign[hub] * coupling.to_exchanges[placed.border[hub]]
+            if hub in placed.border
+            else 0 * rows[ends.zone]
+        )
+        if ends.outside:
+            rows[ends.zone] = rows[ends.zone] - rows[hub]
+    covered = np.isin(placed.borders.names, hubs) | np.isin(
+        np.arange(len(placed.borders)), list(placed.border.values())
+    )
+    _refuse(
+        list(placed.borders.names[coupling.inside & placed.borders.dc & ~covered]),
+        f"{file} has no PTDF column for the link {{}}, which lies inside its region. Declare the link's two ends in "
+        "`flow_based.virtual_hubs`, or remove it from `links`.",
+    )
+    idle = [hub for hub in placed.virtual if hub not in placed.border]
+    notes = [
+        f"The virtual hubs {listing(idle, 20)} stay at zero: their outside zones are not in the case."
+    ] * bool(idle)
+    if not region.all():
+        notes.append(
+            f"{file} has no column for {listing(zones.names[~region])}, so they lie outside its region."
+        )
+    return Coupling(
+        placed.borders, region, np.array(hubs, dtype=object), np.array([rows[hub] for hub in hubs])
+    ), notes
+
+
+class _Placed:
+    """Finds the border that each virtual hub stands for, and adds those that the case lacks."""
+
+    def __init__(self, borders: Borders, virtual: dict[str, VirtualHub], columns: set[str]) -> None:
+        self.borders, self.virtual, self._columns = borders, virtual, columns
+        self.border: dict[str, int] = {}
+        self.sign: dict[str, float] = {}
+
+    def place(self, hub: str, optional: bool) -> None:
+        ends, zones, where = self.virtual[hub], self.borders.zones, f"flow_based.virtual_hubs.{hub}"
+        partner = self.virtual.get(ends.partner or "")
+        if ends.partner and (partner is None or partner.partner != hub or partner.zone == ends.zone):
+            raise StudyError(
+                f"{where}: its partner {ends.partner} must be a hub in another zone, with {hub} as partner."
+            )
+        far = partner.zone if partner else str(ends.outside)
+        zone = int(zones.index([ends.zone], where)[0])
+        if ends.zone not in self._columns or ends.outside in self._columns:
+            raise StudyError(
+                f"{where}: `zone` must have a PTDF column, and `outside` must not. Correct the hub."
+            )
+        if optional and not partner and far not in zones.names:
+            return
+        if ends.partner in self.border:
+            border = self.border[str(ends.partner)]
+        else:
+            border = self._border(hub, int(zones.index([far], where)[0]), zone, dc_only=partner is not None)
+        self.border[hub], self.sign[hub] = border, 1.0 if self.borders.to_zone[border] == zone else -1.0
+        if ends.max_mw is not None:
+            most = np.where(np.arange(len(self.borders)) == border, ends.max_mw, np.inf)
+            limits = (np.clip(bound, -most, most) for bound in (self.borders.min_mw, self.borders.max_mw))
+            self.borders = replace(self.borders, **dict(zip(("min_mw", "max_mw"), limits, strict=True)))
+
+    def _border(self, hub: str, far: int, zone: int, dc_only: bool) -> int:
+        borders = self.borders
+        joins = (
+            (borders.exports[far] != 0)
+            & (borders.exports[zone] != 0)
+            & ~np.isin(borders.names, list(self._columns))
+        )
+        joins[list(self.border.values())] = False
+        found = np.flatnonzero(joins & borders.dc if dc_only else joins)
+        if len(found) > 1:
+            raise StudyError(
+                f"flow_based.virtual_hubs.{hub} could be any of {listing(borders.names[found])}. Keep one of them in "
+                "the case, with the capacity of all."
+            )
+        if not len(found):
+            partner = self.virtual[hub].partner
+            self.borders = borders.with_link(f"{partner}>{hub}" if partner else hub, far, zone, np.inf)
+        return int(found[0]) if len(found) else len(borders)
+
+
+def _refuse(names: Sequence[str], message: str) -> None:
+    if names:
+        raise StudyError(message.replace("{}", listing(names, 20)))

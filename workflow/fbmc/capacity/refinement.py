@@ -1,0 +1,57 @@
+"""RAM refinement: clear the zonal market, see which F0 its dispatch really causes, and repeat."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fbmc.arrays import Bools, Floats, Ints
+from fbmc.capacity.ram import MarginRule
+from fbmc.settings import RefinementSettings
+
+Observe = Callable[[Floats, Ints], tuple[Floats, Floats]]
+"""Clears some steps with the RAMs of all steps, and gives the F0 and Fuaf of the result."""
+_SAME_MW = 1e-7
+
+
+@dataclass(frozen=True)
+class Refined:
+    f0: Floats
+    fuaf: Floats
+    history: pd.DataFrame
+    """`step`, `iteration`, `method`, `max_change_mw` and `converged`."""
+
+
+def refine(
+    settings: RefinementSettings,
+    rule: MarginRule,
+    selected: Bools,
+    f0: Floats,
+    fuaf: Floats,
+    observe: Observe,
+) -> Refined:
+    f0, fuaf = f0.copy(), fuaf.copy()
+    ram = np.full(f0.shape, np.inf)
+    steps = np.arange(len(f0))
+    history = []
+    for iteration in range(1, settings.max_iterations + 1):
+        method = settings.method
+        if method == "damped" and iteration > (settings.max_iterations + 1) // 2:
+            method = "tighten"  # it cannot cycle
+        old = rule.terms(f0[steps], fuaf[steps], steps)["ram"]
+        ram[steps] = np.where(selected[steps], old, np.inf)
+        new_f0, new_fuaf = observe(ram, steps)
+        change = np.where(selected[steps], rule.terms(new_f0, new_fuaf, steps)["ram"] - old, 0)
+        largest = (-change if method == "tighten" else np.abs(change)).max(axis=1, initial=0) + 0.0
+        converged = largest <= settings.tolerance_mw + _SAME_MW
+        record = {"iteration": iteration, "method": method, "max_change_mw": largest, "converged": converged}
+        history.append(pd.DataFrame({"step": steps, **record}))
+
+        weight = {"replace": 1.0, "damped": 0.5, "tighten": change < -_SAME_MW}[method] * ~converged[:, None]
+        f0[steps] += weight * (new_f0 - f0[steps])
+        fuaf[steps] += weight * (new_fuaf - fuaf[steps])
+        steps = steps[~converged]
+        if not len(steps):
+            break
+    return Refined(f0, fuaf, pd.concat(history).sort_values(["step", "iteration"]))

@@ -1,0 +1,1 @@
+"""The case tables, their validation, and one reader per format."""

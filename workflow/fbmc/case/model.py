@@ -1,0 +1,92 @@
+"""A validated case, and what it says about each step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fbmc.arrays import Floats, Ints, Names
+from fbmc.case.schema import SERIES, TABLES, View
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One view of the steps. Shapes are (steps, loads) and (steps, generators)."""
+
+    demand_mw: Floats
+    """Infinite for a bid with no limit."""
+    available_mw: Floats
+    must_run_mw: Floats
+    cost: Floats
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Shapes are (steps, generators), (steps, loads) and (steps, links)."""
+
+    generation_mw: Floats
+    load_mw: Floats
+    link_mw: Floats
+
+
+@dataclass(frozen=True)
+class Case:
+    """Every table of the schema, with defaults filled in and rows sorted by name.
+
+    The order is what makes results independent of the order of the user's rows. Series are indexed by time.
+    """
+
+    tables: Mapping[str, pd.DataFrame]
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        return self.tables[table]
+
+    def names(self, table: str) -> Names:
+        return self[table][TABLES[table].key[0]].to_numpy(dtype=object)
+
+    def numbers(self, table: str, column: str) -> Floats:
+        return self[table][column].to_numpy(dtype=float)
+
+    def index(self, table: str, column: str = "bus", target: str = "buses") -> Ints:
+        """The row in `target` that each row of `table` refers to."""
+        return pd.Index(self.names(target)).get_indexer(pd.Index(self[table][column]))
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self["steps"]["time"])
+
+    @property
+    def hours(self) -> Floats:
+        return self.numbers("steps", "hours")
+
+    @property
+    def has_d2(self) -> bool:
+        return any(self[name].shape[1] for name in SERIES if name.endswith("_d2"))
+
+    def forecast(self, view: View = "") -> Forecast:
+        demand = self._series("demand", view)
+        available = np.minimum(self._series("availability", view), self.capacity_mw)
+        return Forecast(
+            demand_mw=np.where(np.isnan(demand), np.inf, demand),
+            available_mw=available,
+            must_run_mw=np.minimum(self.numbers("generators", "pmin_mw"), available),
+            cost=self._series("costs", view),
+        )
+
+    @cached_property
+    def capacity_mw(self) -> Floats:
+        """`pmax_mw`, or the sum of a generator's offers if that is less."""
+        offered = self["offers"].groupby("generator")["mw"].sum().reindex(self.names("generators"))
+        return np.fmin(self.numbers("generators", "pmax_mw"), offered.to_numpy(dtype=float))
+
+    def _series(self, name: str, view: View) -> Floats:
+        series = SERIES[name]
+        values = np.tile(self.numbers(series.of, series.overrides), (len(self.times), 1))
+        elements = pd.Index(self.names(series.of))
+        for table in dict.fromkeys((name, name + view)):
+            if self[table].shape[1]:
+                values[:, elements.get_indexer(self[table].columns)] = self[table].to_numpy()
+        return values

@@ -1,0 +1,1 @@
+"""Bids, network limits, and the engine that clears one within the other."""

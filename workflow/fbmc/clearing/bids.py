@@ -1,0 +1,45 @@
+"""Bids: what every stage that optimises buys and sells."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from fbmc.arrays import Floats, Ints, sum_by
+
+
+class Kind(IntEnum):
+    SUPPLY = 0
+    DEMAND = 1
+    SHED = 2
+    UP = 3
+    DOWN = 4
+
+
+SIGN = np.array([1.0, -1.0, 1.0, 1.0, -1.0])
+"""By kind: what one accepted MW adds to its node's injection."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Bids of one kind. Accepting q MW, up to `quantity_mw`, costs sign × price × q + slope × q² / 2."""
+
+    kind: Kind
+    node: Ints
+    quantity_mw: Floats
+    """(steps, bids)"""
+    price: Floats
+    """Anything that broadcasts to (steps, bids)."""
+    slope: Floats
+
+
+@dataclass(frozen=True)
+class Bids:
+    blocks: tuple[Block, ...]
+    fixed_mw: Floats
+    """(steps, nodes): the injection when no bid is accepted."""
+
+    def grouped(self, group: Ints, groups: int) -> "Bids":
+        """The same bids with nodes merged, such as buses into zones."""
+        blocks = tuple(replace(block, node=group[block.node]) for block in self.blocks)
+        return Bids(blocks, sum_by(self.fixed_mw, group, groups))

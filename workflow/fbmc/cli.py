@@ -1,0 +1,36 @@
+"""The `fbmc` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from fbmc import __version__
+from fbmc.errors import StudyError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="fbmc", description="Work with flow-based market coupling studies.")
+    parser.add_argument("--version", action="version", version=f"fbmc-workflow {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    export = commands.add_parser(
+        "export-domain",
+        help="write a scenario's domain in JAO's CSV layout",
+        epilog="Example: fbmc export-domain results/rts-gmlc domain.csv --scenario flow_based",
+    )
+    export.add_argument("results", help="a study's results folder")
+    export.add_argument("file", help="the CSV file to write")
+    export.add_argument("--scenario", required=True)
+    export.set_defaults(run=_export_domain)
+
+    given = parser.parse_args(arguments)
+    try:
+        given.run(given)
+    except StudyError as error:
+        sys.exit(f"Error: {error}")
+
+
+def _export_domain(given: argparse.Namespace) -> None:
+    from fbmc.results import Results
+
+    Results(given.results).export_domain(given.file, given.scenario)

@@ -1,0 +1,1 @@
+"""Islands, zones, DC power flow, PTDFs and outages."""

@@ -1,0 +1,60 @@
+"""What a market design is, and how one is cleared. A design is a module that builds a `Market`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fbmc.arrays import Floats, Ints
+from fbmc.case.model import Schedule
+from fbmc.clearing.curves import Curves
+from fbmc.clearing.engine import Engine
+from fbmc.clearing.network import Network
+from fbmc.grid.power_flow import Grid
+
+TRADE_RELUCTANCE = 10.0
+"""Among equally good results, the market takes the one that sends the least over links and borders."""
+
+
+@dataclass(frozen=True)
+class Market:
+    network: Network
+    node_of_bus: Ints
+    to_links: Floats
+    """(links, transfers). A link that has no transfer keeps its `held_link_mw`."""
+    held_link_mw: Floats
+    """(steps or 1, links)"""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    schedule: Schedule
+    transfer_mw: Floats
+    bus_price: Floats
+    constraints: pd.DataFrame
+
+
+def resting_links(grid: Grid) -> Floats:
+    """As near to zero as each link allows, (1, links)."""
+    return np.clip(0, grid.link_min_mw, grid.link_max_mw)[None]
+
+
+class Auction:
+    """One market on one set of curves. Clearing it again reuses the model."""
+
+    def __init__(self, market: Market, curves: Curves) -> None:
+        self._market, self._curves = market, curves
+        self.engine = Engine(
+            curves.bids().grouped(market.node_of_bus, len(market.network.nodes)), market.network
+        )
+
+    def clear(self, steps: Ints | None = None, prices: bool = False) -> Outcome:
+        market, every = self._market, np.arange(len(self._curves.forecast.cost))
+        steps = every if steps is None else steps
+        cleared = self.engine.clear(steps, prices)
+        held = np.broadcast_to(market.held_link_mw, (len(every), len(market.to_links)))[steps]
+        link_mw = np.where(market.to_links.any(axis=1), cleared.transfer_mw @ market.to_links.T, held)
+        schedule = self._curves.schedule(cleared.accepted_mw, link_mw, steps)
+        return Outcome(
+            schedule, cleared.transfer_mw, cleared.price[:, market.node_of_bus], cleared.constraints
+        )

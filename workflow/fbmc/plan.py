@@ -1,0 +1,39 @@
+"""What a run consists of. Jobs read it to learn their settings, and `Results` to find its files."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from fbmc import store
+from fbmc.tasks import Task
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: dict[str, Any]
+    chunks: list[str]
+    scenarios: dict[str, dict[str, str]]
+    """Each scenario's folder per stage."""
+    tasks: dict[str, Task]
+    inputs: dict[str, str]
+    """Per folder, a checksum of the case and of the user's other files that went into it."""
+
+    def users(self, folder: str) -> list[str]:
+        """The scenarios that need a folder."""
+        return [
+            name for name, folders in self.scenarios.items() if folder in self.upstream(*folders.values())
+        ]
+
+    def upstream(self, *folders: str) -> list[str]:
+        """The folders, and all that they are made from."""
+        before = [found for folder in folders for found in self.upstream(*self.tasks[folder].needs.values())]
+        return list(dict.fromkeys([*before, *folders]))
+
+    def save(self, path: Path) -> None:
+        store.write_json(path, asdict(self))
+
+    @staticmethod
+    def load(path: Path) -> "Plan":
+        saved = store.read_json(path)
+        tasks = {folder: Task(**task) for folder, task in saved["tasks"].items()}
+        return Plan(saved["study"], saved["chunks"], saved["scenarios"], tasks, saved["inputs"])

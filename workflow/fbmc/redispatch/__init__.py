@@ -1,0 +1,1 @@
+"""From the market's schedule to a dispatch that the grid can carry."""

@@ -1,0 +1,72 @@
+"""The flow-based domain from the base case: GSKs, zonal PTDFs, CNECs and RAMs."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fbmc import tidy
+from fbmc.arrays import Floats
+from fbmc.capacity import cnecs
+from fbmc.capacity.coupling import Coupling
+from fbmc.capacity.domain import exchange_ptdf
+from fbmc.capacity.gsk import BaseCase, shift_keys, strategy_per_zone
+from fbmc.capacity.ram import MarginRule, long_term_flow
+from fbmc.capacity.zonal_ptdf import ZonalPtdf
+from fbmc.case.gsk_file import read_weights
+from fbmc.stages.domain_tables import cnecs_table, coupling_for, margins_table
+from fbmc.stages.job import Job
+from fbmc.stages.markets import base_case_situation
+
+
+def run(job: Job) -> None:
+    settings, coupling = job.settings.flow_based, coupling_for(job, [])
+    keys, gsk_table = _gsk(job)
+    zonal, base = ZonalPtdf(job.grid, coupling, keys), base_case_situation(job)
+    table, selected = cnecs.select(settings, job.case, job.outages, zonal, base.flow_mw)
+    rows = cnecs.rows_of(table, settings, job.case, job.outages, job.zones)
+    ptdf = zonal.of_hubs(rows.weights)
+    f0, fuaf = (rows.of(flow) for flow in zonal.unexplained(base, slice(None)))
+    if settings.f0 == "zero":
+        f0, fuaf = np.zeros_like(f0), np.zeros_like(fuaf)
+    terms = margin_rule(job, rows, ptdf, coupling).terms(f0, fuaf)
+    job.write(
+        {
+            "gsk": gsk_table,
+            "cnecs": cnecs_table(job, table, coupling.hubs, ptdf, selected),
+            "margins": margins_table(job, table, {"fref": rows.of(base.monitored_mw), **terms}, selected),
+        }
+    )
+
+
+def margin_rule(job: Job, rows: cnecs.Rows, ptdf: Floats, coupling: Coupling) -> MarginRule:
+    if job.case["lta"].empty:
+        return MarginRule(rows, None)
+    allocated = np.nan_to_num(job.borders.directed(job.case["lta"], "lta_mw", job.times, "lta"))
+    return MarginRule(rows, long_term_flow(exchange_ptdf(ptdf, coupling), allocated))
+
+
+def _gsk(job: Job) -> tuple[Floats, pd.DataFrame]:
+    settings, zones = job.settings.flow_based, job.zones
+    given = {}
+    if settings.gsk_file:
+        given["file"] = read_weights(Path(settings.gsk_file), job.case)
+    if settings.fitted:
+        given |= {
+            str(name): rows["gsk"].to_numpy() for name, rows in job.read("gsk_fit", "gsk").groupby("strategy")
+        }
+    strategies = strategy_per_zone("file" if settings.gsk_file else settings.gsk, zones)
+    gsk = shift_keys(
+        strategies,
+        zones,
+        BaseCase(job.case, job.case.forecast("_d2"), job.schedule("base_case", "mw")),
+        given,
+    )
+    for zone in np.flatnonzero(gsk.fell_back.any(axis=0) & (np.bincount(zones.of_bus) > 1)):
+        job.notes.append(
+            f"The `{strategies[zone]}` GSK of zone {zones.names[zone]} falls back to `flat` where its weights sum to "
+            "zero or are unlimited. See `strategy` in the table `gsk`."
+        )
+    used = np.where(gsk.fell_back, "flat", strategies)[:, zones.of_bus]
+    keys = {"zone": zones.names[zones.of_bus], "bus": job.grid.buses}
+    return gsk.keys, tidy.long(job.times if len(gsk.keys) > 1 else None, keys, gsk=gsk.keys, strategy=used)

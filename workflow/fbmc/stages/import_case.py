@@ -1,0 +1,15 @@
+"""Reads the user's case, checks it, and stores it as case tables."""
+
+from fbmc import checksums
+from fbmc.case.formats import read_case, source_files
+from fbmc.settings import CaseSettings
+from fbmc.store import Store
+
+
+def run(store: Store, settings: CaseSettings) -> None:
+    case = read_case(settings)
+    files = {str(path): checksums.of_file(path) for path in source_files(settings)}
+    inputs = checksums.of_texts(settings.model_dump_json(), *files.values())
+    store.write_case(
+        case, {"stage": "case", "settings": {"case": settings.model_dump()}, "inputs": inputs, "files": files}
+    )

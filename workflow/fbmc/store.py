@@ -1,0 +1,220 @@
+"""Where results live, and how they are written and read. No other module knows a path or Parquet."""
+
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fbmc import __version__
+from fbmc.case.model import Case
+from fbmc.case.schema import SERIES, TABLES
+from fbmc.chunks import Chunk
+from fbmc.errors import StudyError
+
+FORMAT_VERSION = 1
+STAGE_TABLES = {
+    "sensitivities": ("zones", "outages", "ptdf"),
+    "base_case": ("dispatch", "loads", "links", "flows", "net_positions", "constraints"),
+    "gsk_fit": ("gsk", "training_error"),
+    "domain": ("gsk", "cnecs", "margins"),
+    "published_domain": ("cnecs", "margins"),
+    "refinement": ("margins", "history"),
+    "presolve": ("presolved", "hub_ranges", "max_exchanges"),
+    "market": (
+        *("prices", "nodal_prices", "net_positions", "hub_positions", "dispatch", "loads", "links"),
+        *("exchanges", "ntc", "constraints", "welfare", "gsk_quality"),
+    ),
+    "redispatch": ("dispatch", "loads", "links", "shifters", "flows", "constraints", "costs"),
+}
+TIMELESS = ("sensitivities", "gsk_fit")
+"""The stages that run once, not per chunk."""
+
+_KEY = b"fbmc"
+_STEPS_PER_ROW_GROUP = 672
+_UNIT_OF_SUFFIX = {"_mw": "MW", "_mwh": "MWh", "_deg": "°", "price": "currency/MWh", "hours": "h"}
+_UNIT_OF_SUFFIX |= dict.fromkeys(("_cost", "_surplus", "_rent", "_value", "_payment"), "currency")
+_UNIT_OF_NAME = dict.fromkeys(
+    ("mw", "fmax", "frm", "fav", "fref", "f0", "fuaf", "amr", "lta_margin", "ram"), "MW"
+)
+Filters = list[tuple[str, str, Any]]
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+
+    @staticmethod
+    def of(study_name: str) -> "Store":
+        return Store(Path("results") / study_name)
+
+    @property
+    def plan(self) -> Path:
+        """The tasks and chunks of the run that is under way."""
+        return self.root / "plan.json"
+
+    @property
+    def manifest(self) -> Path:
+        """The same for the last run that finished, which is what `Results` opens."""
+        return self.root / "manifest.json"
+
+    @property
+    def summary(self) -> Path:
+        return self.root / "summary.csv"
+
+    @property
+    def summary_text(self) -> Path:
+        return self.root / "summary.txt"
+
+    @property
+    def grid_check(self) -> Path:
+        return self.root / "grid_check.parquet"
+
+    @property
+    def import_report(self) -> Path:
+        return self.root / "case" / "import_report.txt"
+
+    def case_table(self, table: str) -> Path:
+        return self.root / "case" / f"{table}.parquet"
+
+    def case_tables(self) -> list[Path]:
+        return [self.case_table(table) for table in (*TABLES, *SERIES)]
+
+    def table(self, folder: str, table: str, chunk: str) -> Path:
+        if stage_of(folder) in TIMELESS:
+            return self.root / folder / f"{table}.parquet"
+        return self.root / folder / table / f"{chunk}.parquet"
+
+    def tables(self, folder: str, chunk: str) -> list[Path]:
+        return [self.table(folder, table, chunk) for table in STAGE_TABLES[stage_of(folder)]]
+
+    def log(self, job: str) -> Path:
+        return self.root / "logs" / f"{job}.log"
+
+    def benchmark(self, job: str) -> Path:
+        return self.root / "benchmarks" / f"{job}.tsv"
+
+    def write_case(self, case: Case, about: Mapping[str, Any]) -> None:
+        for name, table in TABLES.items():
+            units = {column.name: column.unit for column in table.columns if column.unit}
+            write_table(self.case_table(name), case[name], {**about, "notes": case.notes, "units": units})
+        for name, series in SERIES.items():
+            frame = case[name].reset_index()
+            write_table(self.case_table(name), frame, {**about, "units": series.unit}, _STEPS_PER_ROW_GROUP)
+        write_text(self.import_report, "".join(f"{note}\n" for note in case.notes))
+
+    def read_case(self, chunk: Chunk | None, series: Sequence[str] = tuple(SERIES)) -> Case:
+        """With only the chunk's steps, and only the series that are asked for."""
+        during = time_filters(chunk.start, chunk.end) if chunk else None
+        tables = {
+            name: read_table(self.case_table(name), during if name == "steps" else None) for name in TABLES
+        }
+        tables |= {name: read_table(self.case_table(name), during).set_index("time") for name in series}
+        return Case(tables, tuple(read_about(self.case_table("buses"))["notes"]))
+
+
+def stage_of(folder: str) -> str:
+    return folder.partition("/")[0]
+
+
+def time_filters(start: pd.Timestamp | None, end: pd.Timestamp | None) -> Filters:
+    return [("time", relation, time) for relation, time in ((">=", start), ("<", end)) if time is not None]
+
+
+def write_table(
+    path: Path, frame: pd.DataFrame, about: Mapping[str, Any], row_group: int | None = None
+) -> None:
+    units = {name: unit for name in frame.columns if (unit := _unit(name))}
+    about = {"format_version": FORMAT_VERSION, "fbmc_version": __version__, "units": units, **about}
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    # pyarrow gives an empty text column no type, which would not go with the other chunks.
+    fields = [
+        field.with_type(pa.string()) if pa.types.is_null(field.type) else field for field in table.schema
+    ]
+    table = table.cast(pa.schema(fields)).replace_schema_metadata({_KEY: json.dumps(about)})
+    _atomically(
+        path,
+        lambda draft: pq.write_table(
+            table, draft, row_group_size=row_group, compression="zstd", write_page_checksum=True
+        ),
+    )
+
+
+def read_table(path: Path, filters: Filters | None = None, columns: list[str] | None = None) -> pd.DataFrame:
+    try:
+        if filters:
+            table = pq.read_table(
+                path, columns=columns, filters=filters, partitioning=None, page_checksum_verification=True
+            )
+        else:
+            table = pq.ParquetFile(path, page_checksum_verification=True).read(columns)
+        frame: pd.DataFrame = table.to_pandas(use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise _unreadable(path, error) from None
+    return frame
+
+
+def read_about(path: Path) -> dict[str, Any]:
+    """A file's metadata, with its `columns` and the number of its `rows`."""
+    try:
+        metadata = pq.read_metadata(path)
+        about = json.loads(metadata.metadata[_KEY])
+    except (OSError, pa.ArrowException, KeyError, TypeError, ValueError) as error:
+        raise _unreadable(path, error) from None
+    return _known_format(path, about) | {"columns": metadata.schema.names, "rows": metadata.num_rows}
+
+
+def write_text(path: Path, text: str) -> None:
+    _atomically(path, lambda draft: draft.write_text(text, encoding="utf-8"))
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    content = {"format_version": FORMAT_VERSION, "fbmc_version": __version__, **content}
+    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        return _known_format(path, json.loads(path.read_text(encoding="utf-8")))
+    except (OSError, ValueError, KeyError) as error:
+        raise _unreadable(path, error) from None
+
+
+def _known_format(path: Path, about: dict[str, Any]) -> dict[str, Any]:
+    if about["format_version"] > FORMAT_VERSION:
+        raise StudyError(
+            f"{path} has format version {about['format_version']}, and this fbmc-workflow reads up to "
+            f"{FORMAT_VERSION}. Upgrade it to {about['fbmc_version']} or later."
+        )
+    return about
+
+
+def _unreadable(path: Path, error: Exception) -> StudyError:
+    if isinstance(error, FileNotFoundError):
+        return StudyError(f"{path} is missing. Run the study with snakemake to make it.")
+    return StudyError(
+        f"{path} is damaged ({str(error).splitlines()[0]}). Delete it, and run the study again."
+    )
+
+
+def _unit(column: str) -> str:
+    by_suffix = (unit for suffix, unit in _UNIT_OF_SUFFIX.items() if column.endswith(suffix))
+    return _UNIT_OF_NAME.get(column) or next(by_suffix, "")
+
+
+def _atomically(path: Path, write: Callable[[Path], object]) -> None:
+    """A reader, or a run after a crash, finds the whole file or none."""
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(draft)
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise StudyError(f"{path} cannot be written: {reason}. Make room, and run the study again.") from None

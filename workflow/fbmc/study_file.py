@@ -1,0 +1,103 @@
+"""Reads study files into settings, with one message for all that is wrong."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from fbmc.errors import StudyError
+from fbmc.settings import Study
+
+
+def load_study(files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Study:
+    """Later files change earlier ones, and `overrides` changes them all, as with Snakemake's own config."""
+    given: dict[str, Any] = {}
+    for changes in (*(_read_yaml(Path(file)) for file in files), overrides or {}):
+        given = _merged(given, changes, depth=4)
+    return parse_study(given, " + ".join(map(str, files)))
+
+
+def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
+    scenarios = given.get("scenarios")
+    if isinstance(scenarios, Mapping):
+        filled = {name: _merged(given.get("defaults") or {}, own, depth=2) for name, own in scenarios.items()}
+        given = {**given, "scenarios": filled}
+    try:
+        return Study.model_validate(given)
+    except ValidationError as invalid:
+        errors = invalid.errors()
+        # A fault in the defaults comes back in every scenario.
+        inherited = {
+            (error["loc"][1:], error["msg"]) for error in errors if error["loc"][:1] == ("defaults",)
+        }
+        lines = [
+            _explain(error)
+            for error in errors
+            if (error["loc"][2:], error["msg"]) not in inherited or error["loc"][:1] != ("scenarios",)
+        ]
+        raise StudyError(
+            f"{where}: " + (lines[0] if len(lines) == 1 else "\n- ".join(["", *lines]))
+        ) from None
+
+
+def _explain(error: ErrorDetails) -> str:
+    setting = ".".join(str(part) for part in error["loc"] if part != "[key]")
+    if error["type"] == "value_error":
+        text = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        text = "is missing; add it"
+    elif error["type"] in ("model_type", "dict_type"):
+        text = f"takes settings as `{{key: value}}`, not {error['input']!r}"
+    else:
+        text = f"{error['msg'][0].lower()}{error['msg'][1:]}, not {error['input']!r}"
+    return (f"{setting}: " if setting else "") + text + ("" if text.endswith((".", "?")) else ".")
+
+
+def _merged(base: Any, changes: Any, depth: int) -> Any:
+    if changes is None and depth and isinstance(base, Mapping):
+        return base
+    if not (depth and isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**base, **{key: _merged(base.get(key), value, depth - 1) for key, value in changes.items()}}
+
+
+def _read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        root = yaml.compose(path.read_text(encoding="utf-8-sig"), yaml.SafeLoader)
+        given = None if root is None else _plain(root, path)
+    except UnicodeDecodeError:
+        raise StudyError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except OSError as error:
+        raise StudyError(f"{path} cannot be read: {error.strerror}.") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise StudyError(f"{path} is not valid YAML: {error}") from None
+    if not isinstance(given, dict):
+        raise StudyError(f"{path} holds no settings. A study needs `name`, `case` and `scenarios`.")
+    return given
+
+
+def _plain(node: yaml.Node, path: Path) -> Any:
+    """Values stay text until a setting gives them a type. YAML's own guesses turn NO into false and 007 into 7."""
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.tag.endswith(":null") else node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, path) for item in node.value]
+    own: dict[str, Any] = {}
+    inherited: dict[str, Any] = {}
+    for key, value in node.value:
+        where = f"{path}, line {key.start_mark.line + 1}"
+        if key.tag.endswith(":merge"):
+            for parent in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                if not isinstance(parent, yaml.MappingNode):
+                    raise StudyError(f"{where}: `<<` must refer to a mapping.")
+                inherited = _plain(parent, path) | inherited
+        elif not isinstance(key, yaml.ScalarNode):
+            raise StudyError(f"{where}: a key must be plain text.")
+        elif key.value in own:
+            raise StudyError(f"{where}: '{key.value}' comes twice. Rename or merge the two.")
+        else:
+            own[key.value] = _plain(value, path)
+    return inherited | own

@@ -1,0 +1,42 @@
+rule import_case:
+    """The user's grid and series as checked case tables."""
+    input:
+        study.case_files,
+    output:
+        # Snakemake keeps files that are marked so if the job fails: bad input leaves earlier results whole.
+        [update(str(path)) for path in (*store.case_tables(), store.import_report)],
+    log:
+        store.log("import_case"),
+    benchmark:
+        store.benchmark("import_case")
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=4000,
+    params:
+        case=lambda _: study.study.case.model_dump_json(),
+        code=study.code,
+    script:
+        "../scripts/import_case.py"
+
+
+checkpoint plan_study:
+    """The settings checked against the case, and the period in chunks."""
+    input:
+        store.case_tables(),
+        study.other_files,
+    output:
+        store.plan,
+    log:
+        store.log("plan_study"),
+    benchmark:
+        store.benchmark("plan_study")
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=2000,
+    params:
+        study=lambda _: study.study.model_dump_json(),
+        code=study.code,
+    script:
+        "../scripts/plan_study.py"
