@@ -1,3 +1,4 @@
+# conda env create --file envs/environment.yaml, then, in it: pip install --no-deps .
 name: fbmc
 channels:
   - conda-forge

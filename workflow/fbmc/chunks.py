@@ -21,17 +21,12 @@ class Chunk:
 
     @property
     def name(self) -> str:
-        return "_".join(
-            time.strftime("%Y-%m-%dT%H%M%S").removesuffix("T000000") for time in (self.start, self.end)
-        )
+        return "_".join(time.strftime("%Y-%m-%dT%H%M%S").removesuffix("T000000") for time in (self.start, self.end))
 
     @staticmethod
     def named(name: str) -> "Chunk":
         return Chunk(
-            *(
-                pd.Timestamp(datetime.strptime(f"{text}T000000"[:17], "%Y-%m-%dT%H%M%S"))
-                for text in name.split("_")
-            )
+            *(pd.Timestamp(datetime.strptime(f"{text}T000000"[:17], "%Y-%m-%dT%H%M%S")) for text in name.split("_"))
         )
 
 
@@ -40,14 +35,8 @@ def within_case(span: Span, times: pd.DatetimeIndex, setting: str) -> Chunk:
     last_step = times[-1] - times[-2] if len(times) > 1 else pd.Timedelta(hours=1)
     whole = Chunk(times[0], times[-1] + last_step)
     chunk = Chunk(pd.Timestamp(span.start or whole.start), pd.Timestamp(span.end or whole.end))
-    if (
-        chunk.start < whole.start
-        or chunk.end > whole.end
-        or not ((times >= chunk.start) & (times < chunk.end)).any()
-    ):
-        has = (
-            f"run from {whole.start} to {whole.end}" if len(times) > 1 else f"have the one step {whole.start}"
-        )
+    if chunk.start < whole.start or chunk.end > whole.end or not ((times >= chunk.start) & (times < chunk.end)).any():
+        has = f"run from {whole.start} to {whole.end}" if len(times) > 1 else f"have the one step {whole.start}"
         asked = " ".join(f"{word} {time}" for word, time in (("from", span.start), ("to", span.end)) if time)
         raise StudyError(
             f"{setting} {asked} lies outside the case's series, which {has}. "
@@ -60,9 +49,7 @@ def chunks_of(period: Period, times: pd.DatetimeIndex, elements: int) -> list[Ch
     """Boundaries count from the case's first day, so they stay where they are when the period grows."""
     span = within_case(period, times, "period")
     per_day = elements * pd.Series(times.normalize()).value_counts().max()
-    days = period.chunk_days or next(
-        (days for days in _DEFAULT_DAYS if days * per_day <= _VALUES_PER_CHUNK), 1
-    )
+    days = period.chunk_days or next((days for days in _DEFAULT_DAYS if days * per_day <= _VALUES_PER_CHUNK), 1)
     origin, length = times[0].normalize(), pd.Timedelta(days=days).round("s")
     inside = times[(times >= span.start) & (times < span.end)]
     starts = [origin + int(number) * length for number in np.unique((inside - origin) // length)]

@@ -20,9 +20,7 @@ class Plan:
 
     def users(self, folder: str) -> list[str]:
         """The scenarios that need a folder."""
-        return [
-            name for name, folders in self.scenarios.items() if folder in self.upstream(*folders.values())
-        ]
+        return [name for name, folders in self.scenarios.items() if folder in self.upstream(*folders.values())]
 
     def upstream(self, *folders: str) -> list[str]:
         """The folders, and all that they are made from."""

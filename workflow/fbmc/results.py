@@ -23,9 +23,7 @@ class Results:
     def __init__(self, folder: str | Path, plan: Plan | None = None) -> None:
         self.store = Store(Path(folder))
         if plan is None and not self.store.manifest.exists():
-            raise StudyError(
-                f"{folder} holds no finished run. Give the folder results/<name> of a study that has run."
-            )
+            raise StudyError(f"{folder} holds no finished run. Give the folder results/<name> of a study that has run.")
         self.plan = plan or Plan.load(self.store.manifest)
 
     def __repr__(self) -> str:
@@ -105,25 +103,17 @@ class Results:
         }
         found = {}
         for each in self.scenarios if scenario is None else [scenario]:
-            reader = Reader(
-                self, each, *(None if time is None else pd.Timestamp(time) for time in (start, end)), wanted
-            )
+            reader = Reader(self, each, _time(start), _time(end), wanted)
             frame = tables.compose(name, reader)
             if frame is not None:
                 found[each] = frame
         if not found:
             whose = "No scenario has a" if scenario is None else f"The scenario '{scenario}' has no"
             raise StudyError(f"{whose} table '{name}'. {tables.absent_because(name)}")
-        frame = (
-            found[scenario]
-            if scenario
-            else tables.stack([f.assign(scenario=key) for key, f in found.items()])
-        )
+        frame = found[scenario] if scenario else tables.stack([f.assign(scenario=key) for key, f in found.items()])
         for column, values in wanted.items():
             if column not in frame:
-                raise StudyError(
-                    f"The table '{name}' has no column '{column}'. {suggestion(column, frame.columns)}"
-                )
+                raise StudyError(f"The table '{name}' has no column '{column}'. {suggestion(column, frame.columns)}")
             frame = frame[frame[column].isin(values)]
         order = sorted(frame.columns, key=lambda column: column != "scenario")
         return frame[order].reset_index(drop=True)
@@ -132,12 +122,17 @@ class Results:
         """Writes a scenario's domain in the layout of JAO's CSV download."""
         from fbmc.report.jao_export import jao_csv
 
-        stored.write_text(
-            Path(path), jao_csv(self.table("domain", scenario), self.settings["scenarios"][scenario])
-        )
+        stored.write_text(Path(path), jao_csv(self.table("domain", scenario), self.settings["scenarios"][scenario]))
 
     def files(self, folder: str, table: str) -> list[Path]:
         return list(dict.fromkeys(self.store.table(folder, table, chunk) for chunk in self.plan.chunks))
+
+
+def _time(time: Time) -> pd.Timestamp | None:
+    if time is None:
+        return None
+    stamp = pd.Timestamp(time)
+    return stamp.tz_convert(None) if stamp.tzinfo else stamp
 
 
 class Reader:
@@ -167,9 +162,7 @@ class Reader:
 
     def has(self, stage: str, table: str) -> bool:
         """Whether the scenario has the stage, and every chunk of it has run. Only presolve may not have."""
-        return stage in self.folders and all(
-            path.exists() for path in self._results.files(self.folders[stage], table)
-        )
+        return stage in self.folders and all(path.exists() for path in self._results.files(self.folders[stage], table))
 
     def read(self, stage: str, table: str, chunk: Chunk) -> pd.DataFrame | None:
         """None if the table does not apply to the scenario."""

@@ -56,9 +56,7 @@ def _names(value: object) -> list[str]:
 
 def _word_or_names(value: object, words: tuple[str, ...]) -> object:
     if isinstance(value, str) and value not in words:
-        raise ValueError(
-            f"'{value}' is unknown. {suggestion(value, words)} Branch names go in a list: [{value}]"
-        )
+        raise ValueError(f"'{value}' is unknown. {suggestion(value, words)} Branch names go in a list: [{value}]")
     return value if isinstance(value, str) else _names(value)
 
 
@@ -103,9 +101,7 @@ class Settings(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if given is None:
             return {}
-        unknown = (
-            [str(key) for key in given if key not in cls.model_fields] if isinstance(given, dict) else []
-        )
+        unknown = [str(key) for key in given if key not in cls.model_fields] if isinstance(given, dict) else []
         if unknown:
             raise ValueError(" ".join(f"'{key}' is not a setting here. {cls._hint(key)}" for key in unknown))
         return given
@@ -150,9 +146,7 @@ class MarketSettings(Settings):
 
 
 class SecuritySettings(Settings):
-    contingencies: Annotated[
-        Literal["none", "all"] | dict[str, list[str]], BeforeValidator(_contingencies)
-    ] = "none"
+    contingencies: Annotated[Literal["none", "all"] | dict[str, list[str]], BeforeValidator(_contingencies)] = "none"
 
 
 class BaseCaseSettings(Settings):
@@ -168,9 +162,7 @@ class VirtualHub(Settings):
     @model_validator(mode="after")
     def _one_far_end(self) -> Self:
         if (self.partner is None) == (self.outside is None):
-            raise ValueError(
-                "give either `partner`, the hub at the link's other end, or `outside`, the zone there"
-            )
+            raise ValueError("give either `partner`, the hub at the link's other end, or `outside`, the zone there")
         return self
 
 
@@ -180,9 +172,9 @@ CneRule = Literal["threshold", "cross_border", "congested", "all"]
 class FlowBasedSettings(Settings):
     gsk: Annotated[str | dict[str, str], BeforeValidator(_gsk)] = "capacity"
     training: Span = Span()
-    cnes: Annotated[
-        CneRule | list[str], BeforeValidator(lambda value: _word_or_names(value, get_args(CneRule)))
-    ] = "threshold"
+    cnes: Annotated[CneRule | list[str], BeforeValidator(lambda value: _word_or_names(value, get_args(CneRule)))] = (
+        "threshold"
+    )
     threshold: Share = 0.05
     outage_threshold: Share = 0.05
     frm: Share = 0.1
@@ -208,9 +200,7 @@ class FlowBasedSettings(Settings):
         if self.virtual_hubs and not self.domain:
             raise ValueError("`virtual_hubs` describes a published domain; set `domain`, or remove it")
         if self.region and self.domain:
-            raise ValueError(
-                "a published `domain` has its own region, the zones of its columns; remove `region`"
-            )
+            raise ValueError("a published `domain` has its own region, the zones of its columns; remove `region`")
         return self
 
 
@@ -242,9 +232,7 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _not_circular(self) -> Self:
         if self.base_case.method == "ntc" and self.ntc.source == "base_case":
-            raise ValueError(
-                "`base_case.method: ntc` and `ntc.source: base_case` each need the other; change one"
-            )
+            raise ValueError("`base_case.method: ntc` and `ntc.source: base_case` each need the other; change one")
         return self
 
 

@@ -39,9 +39,7 @@ _KEY = b"fbmc"
 _STEPS_PER_ROW_GROUP = 672
 _UNIT_OF_SUFFIX = {"_mw": "MW", "_mwh": "MWh", "_deg": "°", "price": "currency/MWh", "hours": "h"}
 _UNIT_OF_SUFFIX |= dict.fromkeys(("_cost", "_surplus", "_rent", "_value", "_payment"), "currency")
-_UNIT_OF_NAME = dict.fromkeys(
-    ("mw", "fmax", "frm", "fav", "fref", "f0", "fuaf", "amr", "lta_margin", "ram"), "MW"
-)
+_UNIT_OF_NAME = dict.fromkeys(("mw", "fmax", "frm", "fav", "fref", "f0", "fuaf", "amr", "lta_margin", "ram"), "MW")
 Filters = list[tuple[str, str, Any]]
 
 
@@ -111,9 +109,7 @@ class Store:
     def read_case(self, chunk: Chunk | None, series: Sequence[str] = tuple(SERIES)) -> Case:
         """With only the chunk's steps, and only the series that are asked for."""
         during = time_filters(chunk.start, chunk.end) if chunk else None
-        tables = {
-            name: read_table(self.case_table(name), during if name == "steps" else None) for name in TABLES
-        }
+        tables = {name: read_table(self.case_table(name), during if name == "steps" else None) for name in TABLES}
         tables |= {name: read_table(self.case_table(name), during).set_index("time") for name in series}
         return Case(tables, tuple(read_about(self.case_table("buses"))["notes"]))
 
@@ -126,16 +122,12 @@ def time_filters(start: pd.Timestamp | None, end: pd.Timestamp | None) -> Filter
     return [("time", relation, time) for relation, time in ((">=", start), ("<", end)) if time is not None]
 
 
-def write_table(
-    path: Path, frame: pd.DataFrame, about: Mapping[str, Any], row_group: int | None = None
-) -> None:
+def write_table(path: Path, frame: pd.DataFrame, about: Mapping[str, Any], row_group: int | None = None) -> None:
     units = {name: unit for name in frame.columns if (unit := _unit(name))}
     about = {"format_version": FORMAT_VERSION, "fbmc_version": __version__, "units": units, **about}
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     # pyarrow gives an empty text column no type, which would not go with the other chunks.
-    fields = [
-        field.with_type(pa.string()) if pa.types.is_null(field.type) else field for field in table.schema
-    ]
+    fields = [field.with_type(pa.string()) if pa.types.is_null(field.type) else field for field in table.schema]
     table = table.cast(pa.schema(fields)).replace_schema_metadata({_KEY: json.dumps(about)})
     _atomically(
         path,
@@ -197,9 +189,7 @@ def _known_format(path: Path, about: dict[str, Any]) -> dict[str, Any]:
 def _unreadable(path: Path, error: Exception) -> StudyError:
     if isinstance(error, FileNotFoundError):
         return StudyError(f"{path} is missing. Run the study with snakemake to make it.")
-    return StudyError(
-        f"{path} is damaged ({str(error).splitlines()[0]}). Delete it, and run the study again."
-    )
+    return StudyError(f"{path} is damaged ({str(error).splitlines()[0]}). Delete it, and run the study again.")
 
 
 def _unit(column: str) -> str:

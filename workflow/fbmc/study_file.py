@@ -30,17 +30,13 @@ def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
     except ValidationError as invalid:
         errors = invalid.errors()
         # A fault in the defaults comes back in every scenario.
-        inherited = {
-            (error["loc"][1:], error["msg"]) for error in errors if error["loc"][:1] == ("defaults",)
-        }
+        inherited = {(error["loc"][1:], error["msg"]) for error in errors if error["loc"][:1] == ("defaults",)}
         lines = [
             _explain(error)
             for error in errors
             if (error["loc"][2:], error["msg"]) not in inherited or error["loc"][:1] != ("scenarios",)
         ]
-        raise StudyError(
-            f"{where}: " + (lines[0] if len(lines) == 1 else "\n- ".join(["", *lines]))
-        ) from None
+        raise StudyError(f"{where}: " + (lines[0] if len(lines) == 1 else "\n- ".join(["", *lines]))) from None
 
 
 def _explain(error: ErrorDetails) -> str:

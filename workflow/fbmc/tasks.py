@@ -62,13 +62,9 @@ class _Chain:
         market = self._market()
         if not self._published:
             needs = {"sensitivities": self._sensitivities(), "market": market}
-            self._add(
-                "redispatch", scenario.market.design, ["redispatch.objective", "redispatch.markup"], needs
-            )
+            self._add("redispatch", scenario.market.design, ["redispatch.objective", "redispatch.markup"], needs)
 
-    def _add(
-        self, stage: str, label: str, keys: list[str], needs: dict[str, str], file: str | None = None
-    ) -> str:
+    def _add(self, stage: str, label: str, keys: list[str], needs: dict[str, str], file: str | None = None) -> str:
         settings: dict[str, dict[str, Any]] = {}
         for folder in needs.values():
             for section, values in self.tasks[folder].settings.items():
@@ -108,24 +104,14 @@ class _Chain:
         fit = {}
         if flow_based.fitted:
             keys, before = self._base_case_inputs()
-            fit["gsk_fit"] = self._add(
-                "gsk_fit", "fit", [*keys, "flow_based.gsk", "flow_based.training"], before
-            )
-        label = (
-            "file"
-            if flow_based.gsk_file
-            else flow_based.gsk
-            if isinstance(flow_based.gsk, str)
-            else "by_zone"
-        )
+            fit["gsk_fit"] = self._add("gsk_fit", "fit", [*keys, "flow_based.gsk", "flow_based.training"], before)
+        label = "file" if flow_based.gsk_file else flow_based.gsk if isinstance(flow_based.gsk, str) else "by_zone"
         keys = [f"flow_based.{key}" for key in _DOMAIN_SETTINGS]
         needs["domain"] = margins = self._add("domain", label, keys, needs | fit, flow_based.gsk_file)
         refinement = self._scenario.refinement
         if refinement.max_iterations:
             keys = ["refinement.max_iterations", "refinement.method", "refinement.tolerance_mw"]
-            margins = self._add(
-                "refinement", label, keys + (self._ntc_keys() if flow_based.region else []), needs
-            )
+            margins = self._add("refinement", label, keys + (self._ntc_keys() if flow_based.region else []), needs)
         return needs | {"margins": margins}
 
     def _market(self) -> str:

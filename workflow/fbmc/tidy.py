@@ -31,9 +31,7 @@ def wide(table: pd.DataFrame, column: str, steps: int) -> Floats:
     return table[column].to_numpy(dtype=float).reshape(steps, len(table) // steps)
 
 
-def scattered(
-    table: pd.DataFrame, columns: str | list[str], times: pd.DatetimeIndex, rows: int, fill: float
-) -> Floats:
+def scattered(table: pd.DataFrame, columns: str | list[str], times: pd.DatetimeIndex, rows: int, fill: float) -> Floats:
     """Undoes `long` for a table that has some of the `row` numbers. Rows with no time give one step."""
     values = table[columns].to_numpy(dtype=float)
     timeless = bool(table["time"].isna().any())

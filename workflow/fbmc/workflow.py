@@ -27,9 +27,7 @@ class StudyRules:
             self.other_files = sorted({file for task in self.tasks.values() for file in task.files})
             for file in self.other_files:
                 if not Path(file).is_file():
-                    raise StudyError(
-                        f"{file} does not exist. Relative paths start from the working directory."
-                    )
+                    raise StudyError(f"{file} does not exist. Relative paths start from the working directory.")
         except StudyError as error:
             print(f"{FAULT}{error}", file=sys.stderr)
             raise SystemExit(1) from None
@@ -52,9 +50,7 @@ class StudyRules:
         def of_job(wildcards: Any) -> list[str]:
             task = self.tasks[f"{stage}/{wildcards.task}"]
             before = [
-                path
-                for folder in task.needs.values()
-                for path in self.store.tables(folder, wildcards.get("chunk", ""))
+                path for folder in task.needs.values() for path in self.store.tables(folder, wildcards.get("chunk", ""))
             ]
             return list(dict.fromkeys(map(str, [*self.store.case_tables(), *before, *task.files])))
 
@@ -67,9 +63,7 @@ class StudyRules:
             checkpoint.get()
             chunks = Plan.load(self.store.plan).chunks
             folders = [folder for folder in self.tasks if stage_of(folder) in stages]
-            tables = [
-                path for folder in folders for chunk in chunks for path in self.store.tables(folder, chunk)
-            ]
+            tables = [path for folder in folders for chunk in chunks for path in self.store.tables(folder, chunk)]
             return list(dict.fromkeys(map(str, [self.store.plan, *tables])))
 
         return of_job

@@ -36,7 +36,7 @@ class Borders:
 
     def of_links(self, links: int) -> Floats:
         """(links, borders), with a 1 where a border is that link."""
-        return (np.arange(links)[:, None] == self.link).astype(float)
+        return np.asarray((np.arange(links)[:, None] == self.link).astype(float))
 
     def of_branches(self, grid: Grid) -> Floats:
         """(branches, borders): ±1 for a tie line, by whether it points the border's way."""
@@ -53,7 +53,9 @@ class Borders:
         """With one more HVDC border, which the case does not have."""
         old = (self.names, self.from_zone, self.to_zone, self.dc, self.link, self.min_mw, self.max_mw)
         new = (name, from_zone, to_zone, True, -1, -max_mw, max_mw)
-        return Borders(self.zones, *(np.append(*both) for both in zip(old, new, strict=True)))
+        return Borders(
+            self.zones, *(np.append(field, np.array(one, field.dtype)) for field, one in zip(old, new, strict=True))
+        )
 
     def directed(self, table: pd.DataFrame, column: str, times: pd.DatetimeIndex, label: str) -> Floats:
         """A table of MW per border and direction as (2, steps, borders), direct first; NaN where it has none."""
@@ -66,7 +68,7 @@ class Borders:
             values[direction, :, border] = timed.fillna(always.iloc[0]) if len(always) else timed
             if timed.isna().any() and not len(always):
                 raise StudyError(
-                    f"{label}: {start} → {end} has no row for {times[timed.isna().argmax()]}. "
+                    f"{label}: {start} → {end} has no row for {times[timed.isna()][0]}. "
                     "Add one, or a row with no time, which holds for all other steps."
                 )
         return values
@@ -86,9 +88,7 @@ class Borders:
 
 def borders_of(case: Case, grid: Grid, zones: Zones) -> Borders:
     """Zones in one island are neighbours if a branch joins them or the `ntc` table has them."""
-    listed = np.column_stack(
-        [zones.index(case["ntc"][end].tolist(), "ntc") for end in ("from_zone", "to_zone")]
-    )
+    listed = np.column_stack([zones.index(case["ntc"][end].tolist(), "ntc") for end in ("from_zone", "to_zone")])
     tied = np.column_stack([zones.of_bus[grid.from_bus], zones.of_bus[grid.to_bus]])[grid.in_service]
     pairs = np.unique(np.sort(np.vstack([tied, listed]), axis=1), axis=0)
     a, b = pairs[(pairs[:, 0] != pairs[:, 1]) & (zones.island[pairs[:, 0]] == zones.island[pairs[:, 1]])].T

@@ -56,9 +56,7 @@ def select(
     table = pd.DataFrame(
         {
             "cne": np.concatenate([grid.branches[pairs.branch[used]].repeat(2), zones.names[zone]]),
-            "contingency": np.concatenate(
-                [outages.label(pairs.contingency[used]).repeat(2), [""] * len(zone)]
-            ),
+            "contingency": np.concatenate([outages.label(pairs.contingency[used]).repeat(2), [""] * len(zone)]),
             "direction": np.concatenate([np.tile(DIRECTIONS, len(used)), TRADE_DIRECTIONS[direction]]),
         },
         dtype=object,
@@ -71,15 +69,11 @@ def select(
 def zone_limits(case: Case, zones: Zones) -> Floats:
     """(zones, 2): the largest export and import."""
     limits = np.full((len(zones), 2), np.inf)
-    limits[zones.index(case.names("zone_limits"), "zone_limits")] = case["zone_limits"][
-        ["export_mw", "import_mw"]
-    ]
+    limits[zones.index(case.names("zone_limits"), "zone_limits")] = case["zone_limits"][["export_mw", "import_mw"]]
     return limits
 
 
-def rows_of(
-    table: pd.DataFrame, settings: FlowBasedSettings, case: Case, outages: Outages, zones: Zones
-) -> Rows:
+def rows_of(table: pd.DataFrame, settings: FlowBasedSettings, case: Case, outages: Outages, zones: Zones) -> Rows:
     """From the table that `select` gives."""
     on_zone = table["direction"].isin(TRADE_DIRECTIONS).to_numpy()
     cnecs = table[~on_zone]
@@ -126,9 +120,7 @@ def _passes(settings: FlowBasedSettings, pairs: Pairs, ptdf: ZonalPtdf, flow_mw:
     """(steps or 1, pairs)"""
     grid, zones = ptdf.grid, ptdf.coupling.borders.zones
     if settings.cnes == "congested":
-        return np.asarray(
-            grid.fmax_mw[pairs.branch] - CONGESTED_WITHIN_MW <= np.abs(pairs.weights @ flow_mw.T).T
-        )
+        return np.asarray(grid.fmax_mw[pairs.branch] - CONGESTED_WITHIN_MW <= np.abs(pairs.weights @ flow_mw.T).T)
     if settings.cnes != "threshold":
         return np.ones((1, len(pairs.branch)), dtype=bool)
     start, end = zones.of_bus[grid.from_bus[pairs.branch]], zones.of_bus[grid.to_bus[pairs.branch]]
@@ -138,10 +130,7 @@ def _passes(settings: FlowBasedSettings, pairs: Pairs, ptdf: ZonalPtdf, flow_mw:
     def spread(step: int) -> Floats:
         zonal = pairs.weights @ ptdf.of_zones(step)
         return np.asarray(
-            zonal.max(axis=1, where=trading, initial=-np.inf)
-            - zonal.min(axis=1, where=trading, initial=np.inf)
+            zonal.max(axis=1, where=trading, initial=-np.inf) - zonal.min(axis=1, where=trading, initial=np.inf)
         )
 
-    return np.array(
-        [(start != end) | (spread(t) >= settings.threshold - _ROUNDING) for t in range(len(ptdf.keys))]
-    )
+    return np.array([(start != end) | (spread(t) >= settings.threshold - _ROUNDING) for t in range(len(ptdf.keys))])

@@ -68,13 +68,9 @@ def strategy_per_zone(setting: str | Mapping[str, str], zones: Zones) -> Names:
     if isinstance(setting, str):
         return np.full(len(zones), setting, dtype=object)
     zones.index(list(setting), "flow_based.gsk")
-    chosen = [
-        setting.get(name, setting.get(parent)) for name, parent in zip(zones.names, zones.parent, strict=True)
-    ]
+    chosen = [setting.get(name, setting.get(parent)) for name, parent in zip(zones.names, zones.parent, strict=True)]
     if None in chosen:
-        missing = listing(
-            name for name, strategy in zip(zones.names, chosen, strict=True) if strategy is None
-        )
+        missing = listing(name for name, strategy in zip(zones.names, chosen, strict=True) if strategy is None)
         raise StudyError(f"flow_based.gsk has no strategy for the zone {missing}. Give each zone one.")
     return np.array(chosen, dtype=object)
 

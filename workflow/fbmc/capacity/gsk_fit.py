@@ -35,9 +35,9 @@ def fit(grid: Grid, zones: Zones, injection_mw: Floats, nonnegative: bool) -> Fl
     target = root @ flat + solve_triangular(root, pull, trans="T")
     firmly = 1e4
     sums = firmly * membership(zone, len(zones)).toarray()
-    keys = nnls(
-        np.vstack([sums, root]), np.concatenate([np.full(len(zones), firmly), target]), maxiter=50 * len(zone)
-    )[0]
+    keys = nnls(np.vstack([sums, root]), np.concatenate([np.full(len(zones), firmly), target]), maxiter=50 * len(zone))[
+        0
+    ]
     return np.asarray(keys / zones.sum(keys)[zone])
 
 

@@ -47,9 +47,7 @@ def from_domain(domain: Domain, outer_ntc: Floats) -> tuple[Floats, Floats]:
         margin = ram[rows] - loading @ forced
         broken[step, rows] = np.maximum(-margin, 0)
         most = np.minimum(np.where(coupling.inside, np.inf, outer_ntc[:, step]).ravel(), rating)
-        ntc[:, step] = (
-            forced + _share(loading, np.maximum(margin, 0), np.maximum(most - forced, 0))
-        ).reshape(2, -1)
+        ntc[:, step] = (forced + _share(loading, np.maximum(margin, 0), np.maximum(most - forced, 0))).reshape(2, -1)
     return ntc, broken
 
 

@@ -27,8 +27,15 @@ _CORE_OUTSIDE = (
     *("PL_LT_BigHub", "PL_SE4_SwePol", "RO_BG_VH"),
 )
 _NORDIC_OUTSIDE = {
-    "DK1_CO": "NL", "DK1_DE": "DE", "DK2_KO": "DE", "FI_EL": "EE", "NO2_ND": "NL", "NO2_NK": "DE",
-    "SE4_BC": "DE", "SE4_NB": "LT", "SE4_SP": "PL",
+    "DK1_CO": "NL",
+    "DK1_DE": "DE",
+    "DK2_KO": "DE",
+    "FI_EL": "EE",
+    "NO2_ND": "NL",
+    "NO2_NK": "DE",
+    "SE4_BC": "DE",
+    "SE4_NB": "LT",
+    "SE4_SP": "PL",
 }
 KNOWN_HUBS = {
     **{a: VirtualHub(zone=zone, partner=b) for a, zone, b, _ in _PAIRS},
@@ -83,16 +90,12 @@ def published_coupling(
         "`flow_based.virtual_hubs`, or remove it from `links`.",
     )
     idle = [hub for hub in placed.virtual if hub not in placed.border]
-    notes = [
-        f"The virtual hubs {listing(idle, 20)} stay at zero: their outside zones are not in the case."
-    ] * bool(idle)
+    notes = [f"The virtual hubs {listing(idle, 20)} stay at zero: their outside zones are not in the case."] * bool(
+        idle
+    )
     if not region.all():
-        notes.append(
-            f"{file} has no column for {listing(zones.names[~region])}, so they lie outside its region."
-        )
-    return Coupling(
-        placed.borders, region, np.array(hubs, dtype=object), np.array([rows[hub] for hub in hubs])
-    ), notes
+        notes.append(f"{file} has no column for {listing(zones.names[~region])}, so they lie outside its region.")
+    return Coupling(placed.borders, region, np.array(hubs, dtype=object), np.array([rows[hub] for hub in hubs])), notes
 
 
 class _Placed:
@@ -113,9 +116,7 @@ class _Placed:
         far = partner.zone if partner else str(ends.outside)
         zone = int(zones.index([ends.zone], where)[0])
         if ends.zone not in self._columns or ends.outside in self._columns:
-            raise StudyError(
-                f"{where}: `zone` must have a PTDF column, and `outside` must not. Correct the hub."
-            )
+            raise StudyError(f"{where}: `zone` must have a PTDF column, and `outside` must not. Correct the hub.")
         if optional and not partner and far not in zones.names:
             return
         if ends.partner in self.border:
@@ -125,15 +126,13 @@ class _Placed:
         self.border[hub], self.sign[hub] = border, 1.0 if self.borders.to_zone[border] == zone else -1.0
         if ends.max_mw is not None:
             most = np.where(np.arange(len(self.borders)) == border, ends.max_mw, np.inf)
-            limits = (np.clip(bound, -most, most) for bound in (self.borders.min_mw, self.borders.max_mw))
-            self.borders = replace(self.borders, **dict(zip(("min_mw", "max_mw"), limits, strict=True)))
+            lowest, highest = np.clip([self.borders.min_mw, self.borders.max_mw], -most, most)
+            self.borders = replace(self.borders, min_mw=lowest, max_mw=highest)
 
     def _border(self, hub: str, far: int, zone: int, dc_only: bool) -> int:
         borders = self.borders
         joins = (
-            (borders.exports[far] != 0)
-            & (borders.exports[zone] != 0)
-            & ~np.isin(borders.names, list(self._columns))
+            (borders.exports[far] != 0) & (borders.exports[zone] != 0) & ~np.isin(borders.names, list(self._columns))
         )
         joins[list(self.border.values())] = False
         found = np.flatnonzero(joins & borders.dc if dc_only else joins)

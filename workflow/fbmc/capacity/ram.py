@@ -39,9 +39,7 @@ class MarginRule:
         margin = fmax - frm - fav - f0
         amr = adjustment_for_minimum_ram(fmax, margin, fuaf, self.rows.min_ram)
         lta_margin = (
-            np.zeros(1)
-            if self.long_term_mw is None
-            else np.maximum(0, self.long_term_mw[steps] - margin - amr)
+            np.zeros(1) if self.long_term_mw is None else np.maximum(0, self.long_term_mw[steps] - margin - amr)
         )
         ram = margin + amr + lta_margin
         return {

@@ -27,9 +27,7 @@ class Situation:
 
     def transfers(self, coupling: Coupling) -> Floats:
         outer = self.exchange_mw @ (coupling.borders.exports * ~coupling.inside).T
-        return np.hstack(
-            [(self.net_position_mw - outer) * coupling.region, self.exchange_mw * ~coupling.flow_based]
-        )
+        return np.hstack([(self.net_position_mw - outer) * coupling.region, self.exchange_mw * ~coupling.flow_based])
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,7 @@ class ZonalPtdf:
         net_positions = coupling.to_net_positions @ coupling.to_hubs.T
         links = self._of_links @ coupling.to_exchanges @ coupling.to_hubs.T
         steps = range(len(self.keys))
-        return np.array(
-            [weights @ np.vstack([self.of_zones(t) @ net_positions + links, net_positions]) for t in steps]
-        )
+        return np.array([weights @ np.vstack([self.of_zones(t) @ net_positions + links, net_positions]) for t in steps])
 
     def unexplained(self, situation: Situation, steps: Steps) -> tuple[Floats, Floats]:
         """F0 and Fuaf of everything monitored, (steps, monitored).
@@ -71,13 +67,9 @@ class ZonalPtdf:
         f0 = situation.monitored_mw - self._caused(net_position, exchange, steps)
         if coupling.region.all():
             return f0, np.zeros_like(f0)
-        return f0, self._caused(
-            situation.net_position_mw - net_position, situation.exchange_mw - exchange, steps
-        )
+        return f0, self._caused(situation.net_position_mw - net_position, situation.exchange_mw - exchange, steps)
 
     def _caused(self, net_position_mw: Floats, exchange_mw: Floats, steps: Steps) -> Floats:
         keys = self.keys[steps] if len(self.keys) > 1 else self.keys
         shifted = keys * net_position_mw[:, self.coupling.borders.zones.of_bus]
-        return np.hstack(
-            [self.grid.transfer_flows(shifted) + exchange_mw @ self._of_links.T, net_position_mw]
-        )
+        return np.hstack([self.grid.transfer_flows(shifted) + exchange_mw @ self._of_links.T, net_position_mw])

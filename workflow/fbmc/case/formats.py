@@ -20,9 +20,7 @@ def source_files(settings: CaseSettings) -> list[Path]:
     """The files whose change makes the import run again."""
     path = _path(settings)
     if not path.exists():
-        raise StudyError(
-            f"case.path: {path} does not exist. Relative paths start from the working directory."
-        )
+        raise StudyError(f"case.path: {path} does not exist. Relative paths start from the working directory.")
     if not path.is_dir():
         return [path]
     found = path.rglob("*.csv") if settings.format == "rts-gmlc" else path.iterdir()

@@ -40,7 +40,5 @@ def read_weights(path: Path, case: Case) -> Floats:
         raise StudyError(f"{path} has no keys for {case.times[~listed][0]}. Add them, or rows with no time.")
     if not listed.any():
         return standing
-    by_step = timed.pivot(index="time", columns="bus", values="gsk").reindex(
-        index=case.times, columns=pd.Index(buses)
-    )
+    by_step = timed.pivot(index="time", columns="bus", values="gsk").reindex(index=case.times, columns=pd.Index(buses))
     return np.where(listed[:, None], by_step.fillna(0).to_numpy(), standing)

@@ -15,7 +15,6 @@ COLUMNS = {
     "cne": ("CneName", "cnecName"),
     "direction": ("Direction",),
     "contingency": ("ContName", "C_Name"),
-    "presolved": ("Presolved", "nonRedundant"),
     "ram": ("Ram",),
     "fmax": ("Fmax",),
     "frm": ("Frm",),
@@ -26,7 +25,7 @@ COLUMNS = {
     "lta_margin": ("LtaMargin",),
 }
 """Our name, and the published ones with the CSV download's first. Case and underscores do not count."""
-TERMS = ("fmax", "frm", "f0", "fuaf", "amr", "lta_margin", "ram")
+TERMS = ("fref", "fmax", "frm", "f0", "fuaf", "amr", "lta_margin", "ram")
 PTDF_PREFIX = "Ptdf_"
 
 
@@ -42,23 +41,14 @@ class Published:
 def read(path: Path) -> Published:
     source, faults = Source(str(path), _cells(path)), Faults()
     spelt = {_plain(name): name for name in source.cells.columns}
-    found = {
-        ours: next((spelt[_plain(n)] for n in names if _plain(n) in spelt), "")
-        for ours, names in COLUMNS.items()
-    }
+    found = {ours: next((spelt[_plain(n)] for n in names if _plain(n) in spelt), "") for ours, names in COLUMNS.items()}
     hubs = {
-        name[len(PTDF_PREFIX) :]: name
-        for name in source.cells
-        if str(name).lower().startswith(PTDF_PREFIX.lower())
+        name[len(PTDF_PREFIX) :]: name for name in source.cells.columns if name.lower().startswith(PTDF_PREFIX.lower())
     }
-    missing = [COLUMNS[name][0] for name in ("time", "cne", "ram") if not found[name]] + ["Ptdf_<hub>"] * (
-        not hubs
-    )
+    missing = [COLUMNS[name][0] for name in ("time", "cne", "ram") if not found[name]] + ["Ptdf_<hub>"] * (not hubs)
     if missing or source.cells.empty:
         lacks = f"the column {', '.join(missing)}" if missing else "rows"
-        raise StudyError(
-            f"{path} lacks {lacks}. `flow_based.domain` takes a flow-based domain in JAO's layout."
-        )
+        raise StudyError(f"{path} lacks {lacks}. `flow_based.domain` takes a flow-based domain in JAO's layout.")
     cells = source.cells
     if "cnumber" in spelt:  # JAOPuTo repeats a constraint for each branch of its contingency
         cells = cells[~(pd.to_numeric(cells[spelt["cnumber"]], errors="coerce") > 1)]
@@ -84,15 +74,11 @@ def read(path: Path) -> Published:
             **{name: numbers(found[name], name == "ram") if found[name] else float("nan") for name in TERMS},
         }
     )
-    ptdf = pd.DataFrame({hub: numbers(column) for hub, column in hubs.items()}).dropna(
-        axis="columns", how="all"
-    )
+    ptdf = pd.DataFrame({hub: numbers(column) for hub, column in hubs.items()}).dropna(axis="columns", how="all")
     # A hub that is not coupled yet has no PTDFs at all in a step. A single gap would be a guess.
     gaps = ptdf.isna() & ptdf.notna().groupby(rows["time"]).transform("any")
     for hub in ptdf.columns[gaps.any()]:
-        faults.cells(
-            source, cells.index[gaps[hub]], hubs[hub], "must be filled: other rows of that time are."
-        )
+        faults.cells(source, cells.index[gaps[hub]], hubs[hub], "must be filled: other rows of that time are.")
     faults.stop_if_any()
     repeat = rows.groupby(["time", "cne", "contingency", "direction"]).cumcount()
     rows["cne"] = rows["cne"].mask(repeat > 0, rows["cne"] + " (" + (repeat + 1).astype(str) + ")")
@@ -113,24 +99,18 @@ def _cells(path: Path) -> pd.DataFrame:
             start = file.readline()
         encoding = "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         separator = max(";,\t", key=lambda sign: start.count(sign.encode()))
-        cells = pd.read_csv(
-            path, sep=separator, dtype=str, keep_default_na=False, na_values=[""], encoding=encoding
-        )
+        cells = pd.read_csv(path, sep=separator, dtype=str, keep_default_na=False, na_values=[""], encoding=encoding)
         return cells.set_axis(cells.index + 2).dropna(how="all").rename(columns=str.strip)
     except UnicodeError:
         raise StudyError(f"{path} is not UTF-8 text. Save it as 'CSV UTF-8', or download it again.") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise StudyError(
-            f"{path} cannot be read as a JAO domain ({str(error).strip()}). Download it again."
-        ) from None
+        raise StudyError(f"{path} cannot be read as a JAO domain ({str(error).strip()}). Download it again.") from None
 
 
 def _json(content: object) -> pd.DataFrame:
     if isinstance(content, dict):
         if content.get("totalRowsWithFilter", 0) > len(content["data"]):
-            raise ValueError(
-                f"it is one page, {len(content['data'])} of {content['totalRowsWithFilter']} rows"
-            )
+            raise ValueError(f"it is one page, {len(content['data'])} of {content['totalRowsWithFilter']} rows")
         content = content["data"]
     cells = pd.DataFrame(content)  # type: ignore[call-overload]
     cells.index += 1

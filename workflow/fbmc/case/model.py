@@ -80,7 +80,7 @@ class Case:
     def capacity_mw(self) -> Floats:
         """`pmax_mw`, or the sum of a generator's offers if that is less."""
         offered = self["offers"].groupby("generator")["mw"].sum().reindex(self.names("generators"))
-        return np.fmin(self.numbers("generators", "pmax_mw"), offered.to_numpy(dtype=float))
+        return np.asarray(np.fmin(self.numbers("generators", "pmax_mw"), offered.to_numpy(dtype=float)))
 
     def _series(self, name: str, view: View) -> Floats:
         series = SERIES[name]

@@ -82,9 +82,7 @@ def _read(folder: Path) -> Import:
         demand = by_area[loaded["Area"].astype(str)] * share.to_numpy()
         demand.columns = pd.Index(loaded["Bus ID"].astype(str))
         found.add("demand" + view, str(series / "Load"), demand.reset_index())
-        available = pd.concat(
-            [_hourly(series / f"{name.format(prefix)}.csv") for name in _AVAILABILITY], axis=1
-        )
+        available = pd.concat([_hourly(series / f"{name.format(prefix)}.csv") for name in _AVAILABILITY], axis=1)
         available = available.clip(upper=pmax[available.columns].astype(float), axis=1)
         found.add("availability" + view, str(series), available.reset_index())
     return found

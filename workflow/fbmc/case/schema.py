@@ -168,18 +168,15 @@ TABLES = {
 
 _DAY_AHEAD = {
     "demand": Series("Demand of each load that varies", "loads", "p_mw", "MW"),
-    "availability": Series(
-        "Available capacity of each generator that varies", "generators", "pmax_mw", "MW", 0
-    ),
+    "availability": Series("Available capacity of each generator that varies", "generators", "pmax_mw", "MW", 0),
     "costs": Series("Marginal cost of each generator that varies", "generators", "cost", "per MWh"),
 }
 View = Literal["", "_d2", "_actual"]
 """The suffix of a series: the day-ahead forecast, the forecast two days ahead, or what happened."""
 SERIES = {name + view: series for view in ("", "_d2", "_actual") for name, series in _DAY_AHEAD.items()}
 
-STEPS = Table(
+TABLES["steps"] = Table(
     "The time steps. Only needed if they differ in length or stand for more hours than lie between them.",
     ("time",),
     (Column("time", "time", "Start of the step"), _number("hours", "h", "Its length or weight", None, 0)),
 )
-TABLES["steps"] = STEPS

@@ -17,9 +17,7 @@ def read(folder: Path) -> Import:
         if path.suffix.lower() not in SUFFIXES:
             continue
         if table not in TABLES and table not in SERIES:
-            found.notes.append(
-                f"{path} is no case table and is not read. {suggestion(table, [*TABLES, *SERIES])}"
-            )
+            found.notes.append(f"{path} is no case table and is not read. {suggestion(table, [*TABLES, *SERIES])}")
         elif table in found.tables:
             raise StudyError(f"{found.tables[table].label} and {path} hold the same table. Remove one.")
         else:

@@ -10,9 +10,7 @@ SINGLE_STEP = pd.Timestamp("2000-01-01")
 """The time of a case with no series."""
 
 
-def steps_of(
-    frames: Mapping[str, pd.DataFrame], sources: Mapping[str, Source], faults: Faults
-) -> pd.DataFrame:
+def steps_of(frames: Mapping[str, pd.DataFrame], sources: Mapping[str, Source], faults: Faults) -> pd.DataFrame:
     """`time` and `hours`, from the series in `frames`, or from the `steps` table if it is among them."""
     axes = {}
     for name, frame in frames.items():

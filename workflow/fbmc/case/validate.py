@@ -60,9 +60,7 @@ def _names(draft: _Draft) -> None:
         frame = draft.frames[name]
         if table.unique:
             repeated = frame.duplicated(list(table.key)) & (frame[table.key[0]] != "")
-            problem = (
-                f"is a duplicate: an earlier row has the same {', '.join(table.key)}. Rename or remove one."
-            )
+            problem = f"is a duplicate: an earlier row has the same {', '.join(table.key)}. Rename or remove one."
             draft.refuse(name, repeated, table.key[0], problem)
         for column in table.columns:
             if column.refers_to:
@@ -98,12 +96,8 @@ def _network(draft: _Draft) -> None:
     for column in ("shift_min_deg", "shift_max_deg"):
         branches[column] = branches[column].fillna(branches["shift_deg"])
     shift = branches["shift_deg"]
-    draft.refuse(
-        "branches", branches["shift_min_deg"] > shift, "shift_min_deg", "is above shift_deg. Lower it."
-    )
-    draft.refuse(
-        "branches", branches["shift_max_deg"] < shift, "shift_max_deg", "is below shift_deg. Raise it."
-    )
+    draft.refuse("branches", branches["shift_min_deg"] > shift, "shift_min_deg", "is above shift_deg. Lower it.")
+    draft.refuse("branches", branches["shift_max_deg"] < shift, "shift_max_deg", "is below shift_deg. Raise it.")
     draft.note(branches["branch"][~branches["in_service"]], "Branches out of service carry no flow")
     links["pmin_mw"] = links["pmin_mw"].fillna(-links["pmax_mw"].abs())
     draft.refuse("links", links["pmin_mw"] > links["pmax_mw"].abs(), "pmin_mw", "is above pmax_mw. Lower it.")
@@ -114,30 +108,22 @@ def _generators(draft: _Draft) -> None:
     offered = units["generator"].map(draft.frames["offers"].groupby("generator")["mw"].sum()).astype(float)
     stepwise = offered.notna()
     unpriced = _left_empty(draft, "generators", "cost") & ~stepwise & ~draft.varies("costs")
-    draft.refuse(
-        "generators", unpriced, "cost", "must be filled, unless `offers` or `costs` has the generator."
-    )
+    draft.refuse("generators", unpriced, "cost", "must be filled, unless `offers` or `costs` has the generator.")
     negative = (units["pmax_mw"] < 0) & (units["pmin_mw"] >= 0)
     draft.refuse("generators", negative, "pmax_mw", "must be at least 0.")
     too_high = ~negative & (units["pmin_mw"] > units["pmax_mw"])
     draft.refuse("generators", too_high, "pmin_mw", "is above pmax_mw. Lower it.")
-    draft.refuse(
-        "generators", units["pmin_mw"] > offered + 1e-6, "pmin_mw", "is above all its offers. Lower it."
-    )
+    draft.refuse("generators", units["pmin_mw"] > offered + 1e-6, "pmin_mw", "is above all its offers. Lower it.")
     sloped = stepwise & (units["cost_slope"] > 0)
     draft.refuse("generators", sloped, "cost_slope", "cannot go with rows in `offers`. Keep one of the two.")
     unequal = np.isfinite(units["pmax_mw"]) & ((offered - units["pmax_mw"]).abs() > 1e-3)
-    draft.note(
-        units["generator"][unequal], "Offers do not add up to pmax_mw, and the smaller of the two holds"
-    )
+    draft.note(units["generator"][unequal], "Offers do not add up to pmax_mw, and the smaller of the two holds")
     by_name = units.drop_duplicates("generator").set_index("generator")
     for name in (name for name in SERIES if name in draft.frames and SERIES[name].of == "generators"):
         series = draft.frames[name].drop(columns="time")
         if SERIES[name].overrides == "cost":
             priced_twice = stepwise & units["generator"].isin(series.columns)
-            draft.refuse(
-                "generators", priced_twice, "generator", f"is in both `offers` and `{name}`. Keep one."
-            )
+            draft.refuse("generators", priced_twice, "generator", f"is in both `offers` and `{name}`. Keep one.")
             continue
         limits = by_name.reindex(series.columns)
         draft.note(series.columns[series.max() > limits["pmax_mw"] + 1e-6], f"`{name}` is capped at pmax_mw")
@@ -150,9 +136,7 @@ def _loads(draft: _Draft) -> None:
     inelastic = _left_empty(draft, "loads", "bid_price")
     unsized = inelastic & _left_empty(draft, "loads", "p_mw") & ~draft.varies("demand")
     draft.refuse("loads", unsized, "p_mw", "must be filled, unless the load has a bid or a `demand` column.")
-    draft.refuse(
-        "loads", inelastic & (loads["bid_slope"] > 0), "bid_price", "must be filled to go with bid_slope."
-    )
+    draft.refuse("loads", inelastic & (loads["bid_slope"] > 0), "bid_price", "must be filled to go with bid_slope.")
 
 
 def _left_empty(draft: _Draft, table: str, column: str) -> pd.Series:
@@ -176,8 +160,7 @@ def _time(draft: _Draft) -> None:
 
 def _sorted_case(draft: _Draft) -> Case:
     tables = {
-        name: draft.frames[name].sort_values(list(table.key)).reset_index(drop=True)
-        for name, table in TABLES.items()
+        name: draft.frames[name].sort_values(list(table.key)).reset_index(drop=True) for name, table in TABLES.items()
     }
     for name in SERIES:
         series = draft.frames.get(name, pd.DataFrame({"time": pd.to_datetime([])}))

@@ -32,9 +32,7 @@ class Columns:
 
         alike = _labels(node, kind, np.where(slope > 0, np.arange(len(slope)), -1))
         varying = bool((price != price[0]).any())
-        self._pool = _labels(
-            alike, np.unique(price, axis=1, return_inverse=True)[1].ravel() if varying else price[0]
-        )
+        self._pool = _labels(alike, np.unique(price, axis=1, return_inverse=True)[1].ravel() if varying else price[0])
         first = np.unique(self._pool, return_index=True)[1]
         self.pools = len(first)
         # Prices that vary can meet in single steps, so sharing cannot go by pool alone.
@@ -49,23 +47,17 @@ class Columns:
         self.to_state = sparse.block_diag([injection, self._transfer], format="csr")
         """(state, columns)"""
 
-        lower, upper = (
-            np.broadcast_to(bound, (steps, count)) for bound in (transfers.lower, transfers.upper)
-        )
+        lower, upper = (np.broadcast_to(bound, (steps, count)) for bound in (transfers.lower, transfers.upper))
         floor = np.where(transfers.reluctance > 0, 0, -np.inf)
         pooled = np.minimum(sum_by(self._quantity, self._pool, self.pools), UNLIMITED_MW)
-        self.lower = np.hstack(
-            [np.zeros_like(pooled), np.maximum(lower, floor), np.maximum(-upper, 0)[:, split]]
-        )
+        self.lower = np.hstack([np.zeros_like(pooled), np.maximum(lower, floor), np.maximum(-upper, 0)[:, split]])
         self.upper = np.hstack([pooled, np.maximum(upper, floor), np.maximum(-lower, 0)[:, split]])
 
         self.cost = self.padded(SIGN[self.kind] * (price if varying else price[:1])[:, first])
         self.slope = self.padded(slope[first])
         bid_draw = 1 + lottery(network.nodes)[node[first]] / 2
         transfer_weight = transfers.reluctance * (1 + lottery(transfers.names) / 2)
-        self.tie_cost = np.concatenate(
-            [_RELUCTANCE[self.kind] * bid_draw, transfer_weight, transfer_weight[split]]
-        )
+        self.tie_cost = np.concatenate([_RELUCTANCE[self.kind] * bid_draw, transfer_weight, transfer_weight[split]])
 
     def padded(self, per_pool: Floats) -> Floats:
         """With zeros for the transfers."""
@@ -84,9 +76,7 @@ class Columns:
         pooled = np.clip(x[:, : self.pools], 0, self.upper[steps, : self.pools])
         accepted = _shares(quantity, rows * self.pools + self._pool) * pooled[:, self._pool]
         if self._peers is not None:
-            peers = _labels(np.repeat(rows, quantity.shape[1]), self._peers[steps].ravel()).reshape(
-                quantity.shape
-            )
+            peers = _labels(np.repeat(rows, quantity.shape[1]), self._peers[steps].ravel()).reshape(quantity.shape)
             accepted = _shares(quantity, peers) * _totals(accepted, peers)
         return tuple(np.split(accepted, self._ends, axis=1))
 
@@ -97,7 +87,7 @@ def _labels(*keys: Floats | Ints) -> Ints:
 
 
 def _totals(values: Floats, group: Ints) -> Floats:
-    return np.bincount(group.ravel(), values.ravel())[group]
+    return np.asarray(np.bincount(group.ravel(), values.ravel())[group])
 
 
 def _shares(quantity: Floats, group: Ints) -> Floats:

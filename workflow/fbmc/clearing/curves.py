@@ -14,9 +14,7 @@ class Supply:
     def __init__(self, case: Case, forecast: Forecast) -> None:
         offers = case["offers"].assign(generator=case.index("offers", "generator", "generators"))
         self.count = len(case["generators"])
-        plain = pd.DataFrame(
-            {"generator": np.setdiff1d(np.arange(self.count), offers["generator"]), "mw": np.inf}
-        )
+        plain = pd.DataFrame({"generator": np.setdiff1d(np.arange(self.count), offers["generator"]), "mw": np.inf})
         segments = plain.assign(cost=np.nan)
         if len(offers):
             segments = pd.concat([offers, segments]).sort_values("generator", kind="stable")
@@ -33,14 +31,14 @@ class Supply:
 
     def fill(self, output_mw: Floats) -> Floats:
         """(steps, generators) → the MW in each segment, (steps, segments)."""
-        return np.clip(output_mw[:, self.generator], self._start, self._end) - np.maximum(self._start, 0)
+        return np.asarray(np.clip(output_mw[:, self.generator], self._start, self._end) - np.maximum(self._start, 0))
 
     def total(self, per_segment: Floats) -> Floats:
         return sum_by(per_segment, self.generator, self.count)
 
     def marginal_cost(self, output_mw: Floats) -> Floats:
         """(steps, segments): where each segment's price stands at that output."""
-        return self._cost + self.slope * self.fill(output_mw)
+        return np.asarray(self._cost + self.slope * self.fill(output_mw))
 
     def cost(self, output_mw: Floats) -> Floats:
         """Per hour, (steps, generators)."""
@@ -80,9 +78,7 @@ class Curves:
         )
         return Bids(blocks, self.injection(lowest, self._firm_mw))
 
-    def schedule(
-        self, accepted_mw: tuple[Floats, ...], link_mw: Floats, steps: Steps = slice(None)
-    ) -> Schedule:
+    def schedule(self, accepted_mw: tuple[Floats, ...], link_mw: Floats, steps: Steps = slice(None)) -> Schedule:
         """From the accepted quantities of `bids`."""
         sold, bought, shed = accepted_mw
         load = self._firm_mw[steps].copy()
@@ -98,7 +94,7 @@ class Curves:
     def value(self, load_mw: Floats) -> Floats:
         """Per hour, (steps, loads). A fixed infeed has none."""
         served = np.maximum(load_mw, 0)
-        return np.where(self.elastic, self._bid_price, self.voll) * served - self._bid_slope * served**2 / 2
+        return np.asarray(np.where(self.elastic, self._bid_price, self.voll) * served - self._bid_slope * served**2 / 2)
 
     def unserved(self, load_mw: Floats) -> Floats:
         """Inelastic load that is not cleared, (steps, loads)."""

@@ -70,16 +70,11 @@ class Engine:
                 price[at] = dual @ self._coefficients[:, : self._nodes]
             shown = ((shadow_price > 1e-9) | (relaxed > 0)).nonzero()[0]
             if len(shown):
-                mw = (
-                    final.activity[self._balances :]
-                    + self._coefficients[self._balances :] @ self._fixed[step]
-                )
+                mw = final.activity[self._balances :] + self._coefficients[self._balances :] @ self._fixed[step]
                 values = np.array([mw, np.maximum(shadow_price, 0), relaxed])[:, shown]
                 noted.append((np.full(len(shown), step), self.rows[shown], *values))
         self._refuse_unbounded(x, steps)
-        return Cleared(
-            self._columns.accepted(x, steps), self._columns.transfers(x), price + 0.0, self._table(noted)
-        )
+        return Cleared(self._columns.accepted(x, steps), self._columns.transfers(x), price + 0.0, self._table(noted))
 
     def _solve(self, step: int) -> tuple[Solution, Solution, Bounds, Floats]:
         if self.limits.varying and len(self.rows):
@@ -141,9 +136,7 @@ class Engine:
     def _refuse_unbounded(self, x: Floats, steps: Ints) -> None:
         unbounded = (x[:, : self._columns.pools] > UNLIMITED_MW - 1).any(axis=1)
         if unbounded.any():
-            error = SolverError(
-                "trade has no limit (the problem is unbounded). Give the bids a pmax_mw or a p_mw"
-            )
+            error = SolverError("trade has no limit (the problem is unbounded). Give the bids a pmax_mw or a p_mw")
             error.step = int(steps[unbounded.argmax()])
             raise error
 

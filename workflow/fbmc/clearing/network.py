@@ -82,10 +82,10 @@ class ListedLimits:
         return rows, excess[rows]
 
     def coefficients(self, step: int, rows: Ints) -> Floats:
-        return self.factors[step if self.varying else 0, rows] @ self.quantities
+        return np.asarray(self.factors[step if self.varying else 0, rows] @ self.quantities)
 
     def bounds(self, step: int, rows: Ints) -> Floats:
-        return self.bound_mw[step, rows]
+        return np.asarray(self.bound_mw[step, rows])
 
     def labels(self, rows: Ints) -> tuple[Names, Names, Names]:
         cne, contingency, direction = (self.table[name].to_numpy(dtype=object)[rows] for name in LABELS)
@@ -114,6 +114,4 @@ def both_ways(
         dtype=object,
     )
     unit = np.eye(len(names))
-    return ListedLimits(
-        table, np.hstack([direct_mw, opposite_mw]), np.vstack([unit, -unit])[None], quantities
-    )
+    return ListedLimits(table, np.hstack([direct_mw, opposite_mw]), np.vstack([unit, -unit])[None], quantities)

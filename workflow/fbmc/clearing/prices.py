@@ -17,7 +17,7 @@ def unique_duals(program: Program, bounds: Bounds, priced: Solution, final: Solu
     """`priced` has one set of optimal duals, `final` the chosen dispatch, and `draw` a lottery number per row."""
     can_fall = final.x > bounds.lower + TOLERANCE_MW
     can_rise = final.x < bounds.upper - TOLERANCE_MW
-    active = ((final.activity > bounds.row_upper - TOLERANCE_MW) | (priced.dual != 0)).nonzero()[0]
+    active = (final.activity > bounds.row_upper - TOLERANCE_MW).nonzero()[0]
     marginal = can_fall & can_rise
     if program.slope is None and np.count_nonzero(marginal) == len(active):
         return priced.dual

@@ -146,9 +146,7 @@ class QuadraticProgram(Program):
             x = found.x[:count]
             x[sloped] = centre = edges[0] + found.x[count:].reshape(_PIECES, -1).sum(axis=0)
             reduced_cost = self._reduced_cost(cost, x, found.dual)
-            if (
-                _gain(centre, reduced_cost[sloped], lowest, highest) > slope * (width + _FINEST_MW) + 1e-8
-            ).any():
+            if (_gain(centre, reduced_cost[sloped], lowest, highest) > slope * (width + _FINEST_MW) + 1e-8).any():
                 width *= 1.5
             elif width > _FINEST_MW:
                 width = max(width / 4, _FINEST_MW)
@@ -162,9 +160,7 @@ class QuadraticProgram(Program):
 
 def _gain(value: Floats, reduced_cost: Floats, lower: Floats, upper: Floats) -> Floats:
     """What a move of one unit would save, where the bounds allow one. Zero everywhere at an optimum."""
-    return np.maximum(
-        reduced_cost * (value > lower + _FINEST_MW), -reduced_cost * (value < upper - _FINEST_MW)
-    )
+    return np.maximum(reduced_cost * (value > lower + _FINEST_MW), -reduced_cost * (value < upper - _FINEST_MW))
 
 
 def _is_optimal(found: Solution, bounds: Bounds, matrix: sparse.csr_array) -> bool:

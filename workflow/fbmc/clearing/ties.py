@@ -19,7 +19,7 @@ EQUAL_PRICE = 1e-6
 def lottery(names: Iterable[object]) -> Floats:
     """A number in [0, 1) per name. Ranks would not do: w₁ + w₃ = 2 w₂ is another tie on a symmetric grid."""
     digests = b"".join(hashlib.blake2b(str(name).encode(), digest_size=4).digest() for name in names)
-    return np.frombuffer(digests, dtype="<u4") / 2.0**32
+    return np.asarray(np.frombuffer(digests, dtype="<u4") / 2.0**32)
 
 
 def solve_in_turn(

@@ -55,9 +55,7 @@ def list_outages(grid: Grid, wanted: Mapping[str, Sequence[str]]) -> pd.DataFram
         if len(rows) > 1:
             on = grid.in_service.copy()
             on[lost[rows]] = False
-            splits[rows] = (
-                islands(len(grid.buses), grid.from_bus[on], grid.to_bus[on]).max() > grid.island.max()
-            )
+            splits[rows] = islands(len(grid.buses), grid.from_bus[on], grid.to_bus[on]).max() > grid.island.max()
     return table.assign(splits_grid=splits)
 
 
@@ -65,9 +63,7 @@ def find_branches(grid: Grid, names: Sequence[str], setting: str) -> Ints:
     found = pd.Index(grid.branches).get_indexer(pd.Index(names, dtype=object))
     if (found < 0).any():
         name = names[int(found.argmin())]
-        raise StudyError(
-            f"{setting}: '{name}' is not a branch of the case. {suggestion(name, grid.branches)}"
-        )
+        raise StudyError(f"{setting}: '{name}' is not a branch of the case. {suggestion(name, grid.branches)}")
     if not grid.in_service[found].all():
         name = names[int(grid.in_service[found].argmin())]
         raise StudyError(f"{setting}: the branch '{name}' is out of service. Remove it from the list.")
@@ -89,9 +85,7 @@ class Outages:
     def __init__(self, grid: Grid, table: pd.DataFrame) -> None:
         kept = table[~table["splits_grid"].to_numpy(dtype=bool)]
         self.grid = grid
-        names, self.contingency_of = np.unique(
-            kept["contingency"].to_numpy(dtype=object), return_inverse=True
-        )
+        names, self.contingency_of = np.unique(kept["contingency"].to_numpy(dtype=object), return_inverse=True)
         self.names: Names = names
         self.lost = pd.Index(grid.branches).get_indexer(pd.Index(kept["branch"]))
         self.members = membership(self.contingency_of, len(names))
@@ -128,9 +122,7 @@ class Outages:
         )
         for block in _blocks(np.unique(branch[outage])):
             rows = outage[np.isin(branch[outage], block)]
-            parts.append(
-                self._pairs(block, self.lodf(block), block.searchsorted(branch[rows]), contingency[rows])
-            )
+            parts.append(self._pairs(block, self.lodf(block), block.searchsorted(branch[rows]), contingency[rows]))
             order.append(rows)
         return Pairs.join(parts).take(np.argsort(np.concatenate(order)))
 
@@ -161,9 +153,7 @@ class Outages:
         for block in _blocks(np.arange(len(self))):
             members = np.flatnonzero(np.isin(self.contingency_of, block))
             together = self.contingency_of[members, None] == self.contingency_of[members]
-            inverse = np.linalg.inv(
-                np.eye(len(members)) - self._transfers(self.lost[members])[:, members] * together
-            )
+            inverse = np.linalg.inv(np.eye(len(members)) - self._transfers(self.lost[members])[:, members] * together)
             row, column = np.nonzero(together)
             rows.append(members[row])
             columns.append(members[column])

@@ -36,16 +36,12 @@ class PandapowerGrid:
                 in_service=case["branches"]["in_service"].to_numpy(),
             )
         link_ends = (case.index("links", "to_bus"), case.index("links", "from_bus"))
-        pp.create_sgens(
-            net, np.concatenate([case.index("generators"), case.index("loads"), *link_ends]), p_mw=0.0
-        )
+        pp.create_sgens(net, np.concatenate([case.index("generators"), case.index("loads"), *link_ends]), p_mw=0.0)
 
     def flows(self, schedule: Schedule, step: int, shift_deg: Floats) -> tuple[Floats, float]:
         """The branch flows, and the most that a slack bus had to make up."""
         link = schedule.link_mw[step]
-        self.net.sgen["p_mw"] = np.concatenate(
-            [schedule.generation_mw[step], -schedule.load_mw[step], link, -link]
-        )
+        self.net.sgen["p_mw"] = np.concatenate([schedule.generation_mw[step], -schedule.load_mw[step], link, -link])
         self.net.trafo["shift_degree"] = shift_deg
         pp.rundcpp(self.net, trafo_model="pi", numba=False)
         flow = self.net.res_trafo["p_hv_mw"].where(self.net.trafo["in_service"], 0.0).to_numpy(dtype=float)

@@ -70,7 +70,7 @@ class Grid:
     def shift_flows(self, shift_deg: Floats) -> Floats:
         """The flows that phase shifts add: (..., branches) → (..., branches)."""
         forced = -self._mw_per_radian * np.radians(shift_deg)
-        return forced - self.transfer_flows((self.incidence @ forced.T).T)
+        return np.asarray(forced - self.transfer_flows((self.incidence @ forced.T).T))
 
     def ptdf(self, weights: sparse.csr_array) -> Floats:
         """PTDF rows of weighted sums of branch flows: (rows, branches) → (rows, buses)."""
@@ -79,6 +79,4 @@ class Grid:
     def select(self, branches: Ints) -> sparse.csr_array:
         """The weights that pick single branches: (rows, branches)."""
         rows = len(branches)
-        return sparse.csr_array(
-            (np.ones(rows), (np.arange(rows), branches)), shape=(rows, len(self.branches))
-        )
+        return sparse.csr_array((np.ones(rows), (np.arange(rows), branches)), shape=(rows, len(self.branches)))

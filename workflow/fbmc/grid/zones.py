@@ -33,12 +33,8 @@ class Zones:
 
 def zones_from(buses: pd.DataFrame) -> Zones:
     """From the columns `zone`, `case_zone` and `island`."""
-    names, first, of_bus = np.unique(
-        buses["zone"].to_numpy(dtype=object), return_index=True, return_inverse=True
-    )
-    return Zones(
-        names, of_bus, buses["island"].to_numpy()[first], buses["case_zone"].to_numpy(dtype=object)[first]
-    )
+    names, first, of_bus = np.unique(buses["zone"].to_numpy(dtype=object), return_index=True, return_inverse=True)
+    return Zones(names, of_bus, buses["island"].to_numpy()[first], buses["case_zone"].to_numpy(dtype=object)[first])
 
 
 def split_by_island(bus: Names, zone: Names, island: Ints) -> tuple[pd.DataFrame, list[str]]:

@@ -36,7 +36,7 @@ class Outcome:
 
 def resting_links(grid: Grid) -> Floats:
     """As near to zero as each link allows, (1, links)."""
-    return np.clip(0, grid.link_min_mw, grid.link_max_mw)[None]
+    return np.asarray(np.clip(0, grid.link_min_mw, grid.link_max_mw)[None])
 
 
 class Auction:
@@ -44,9 +44,7 @@ class Auction:
 
     def __init__(self, market: Market, curves: Curves) -> None:
         self._market, self._curves = market, curves
-        self.engine = Engine(
-            curves.bids().grouped(market.node_of_bus, len(market.network.nodes)), market.network
-        )
+        self.engine = Engine(curves.bids().grouped(market.node_of_bus, len(market.network.nodes)), market.network)
 
     def clear(self, steps: Ints | None = None, prices: bool = False) -> Outcome:
         market, every = self._market, np.arange(len(self._curves.forecast.cost))
@@ -55,6 +53,4 @@ class Auction:
         held = np.broadcast_to(market.held_link_mw, (len(every), len(market.to_links)))[steps]
         link_mw = np.where(market.to_links.any(axis=1), cleared.transfer_mw @ market.to_links.T, held)
         schedule = self._curves.schedule(cleared.accepted_mw, link_mw, steps)
-        return Outcome(
-            schedule, cleared.transfer_mw, cleared.price[:, market.node_of_bus], cleared.constraints
-        )
+        return Outcome(schedule, cleared.transfer_mw, cleared.price[:, market.node_of_bus], cleared.constraints)

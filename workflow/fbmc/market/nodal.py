@@ -15,9 +15,7 @@ from fbmc.market.design import TRADE_RELUCTANCE, Market, resting_links
 
 def nodal_market(outages: Outages) -> Market:
     grid, links = outages.grid, len(outages.grid.links)
-    transfers = Transfers(
-        grid.links, grid.link_min_mw[None], grid.link_max_mw[None], np.full(links, TRADE_RELUCTANCE)
-    )
+    transfers = Transfers(grid.links, grid.link_min_mw[None], grid.link_max_mw[None], np.full(links, TRADE_RELUCTANCE))
     network = physical_network(outages, transfers, shifters=np.zeros(0, dtype=int))
     return Market(network, np.arange(len(grid.buses)), np.eye(links), resting_links(grid))
 

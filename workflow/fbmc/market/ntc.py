@@ -15,9 +15,7 @@ def border_limits(coupling: Coupling, ntc_mw: Floats, zone_limit_mw: Floats) -> 
     state = np.eye(len(zones) + len(coupling.names))
     exchanges = both_ways(coupling.borders.names[outer], state[2 * len(zones) :][outer], *ntc_mw[:, :, outer])
     export_mw, import_mw = (np.tile(limit, (ntc_mw.shape[1], 1)) for limit in zone_limit_mw[outside].T)
-    positions = both_ways(
-        zones.names[outside], state[: len(zones)][outside], export_mw, import_mw, TRADE_DIRECTIONS
-    )
+    positions = both_ways(zones.names[outside], state[: len(zones)][outside], export_mw, import_mw, TRADE_DIRECTIONS)
     return exchanges.joined(positions)
 
 
@@ -32,6 +30,4 @@ def zonal_market(coupling: Coupling, limits: ListedLimits, held_link_mw: Floats)
     )
     transfers = Transfers(coupling.names, lower[None], upper[None], reluctance)
     network = Network(zones.names, transfers, sparse.csr_array(balances), limits)
-    return Market(
-        network, zones.of_bus, borders.of_links(held_link_mw.shape[1]) @ coupling.to_exchanges, held_link_mw
-    )
+    return Market(network, zones.of_bus, borders.of_links(held_link_mw.shape[1]) @ coupling.to_exchanges, held_link_mw)

@@ -34,9 +34,7 @@ def settle(outcome: Outcome, curves: Curves, zones: Zones, renewable: Bools) -> 
 
     served, load_price = np.maximum(load, 0), outcome.bus_price[:, curves.load_bus]
     paid = of_loads(served * load_price)
-    earned = of_generators(generation * outcome.bus_price[:, generator_bus]) + of_loads(
-        (served - load) * load_price
-    )
+    earned = of_generators(generation * outcome.bus_price[:, generator_bus]) + of_loads((served - load) * load_price)
     cost, value = of_generators(curves.supply.cost(generation)), of_loads(curves.value(load))
     unused = curves.forecast.available_mw - generation
     return {
@@ -73,6 +71,4 @@ def nodal_border_rent(borders: Borders, grid: Grid, flow_mw: Floats, outcome: Ou
     price = outcome.bus_price
     on_branches = flow_mw * (price[:, grid.to_bus] - price[:, grid.from_bus])
     on_links = outcome.schedule.link_mw * (price[:, grid.link_to] - price[:, grid.link_from])
-    return np.asarray(
-        on_branches @ np.abs(borders.of_branches(grid)) + on_links @ borders.of_links(len(grid.links))
-    )
+    return np.asarray(on_branches @ np.abs(borders.of_branches(grid)) + on_links @ borders.of_links(len(grid.links)))

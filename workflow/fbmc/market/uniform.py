@@ -18,9 +18,7 @@ def uniform_market(grid: Grid, steps: int) -> Market:
         grid.link_max_mw[None, links],
         np.full(len(links), TRADE_RELUCTANCE),
     )
-    balances = sparse.hstack(
-        [sparse.eye_array(islands), incidence(end[links], start[links], islands)], format="csr"
-    )
+    balances = sparse.hstack([sparse.eye_array(islands), incidence(end[links], start[links], islands)], format="csr")
     nothing = np.zeros((steps, 0))
     no_limits = both_ways(grid.links[:0], np.zeros((0, balances.shape[1])), nothing, nothing)
     network = Network(grid.buses[grid.slack], transfers, balances, no_limits)

@@ -41,9 +41,7 @@ def redispatch(
     grid, supply = outages.grid, curves.supply
     up, down = _moves(case, curves, market.generation_mw, settings.markup)
     shed = shedding(curves, np.maximum(market.load_mw, 0), np.arange(len(curves.load_bus)))
-    injection = (
-        curves.injection(market.generation_mw, market.load_mw) + (grid.link_injection @ market.link_mw.T).T
-    )
+    injection = curves.injection(market.generation_mw, market.load_mw) + (grid.link_injection @ market.link_mw.T).T
     shifters, free_moves = _free_moves(case, grid, market.link_mw)
     network = physical_network(outages, free_moves, shifters)
     cleared = Engine(Bids((up, down, shed), injection), network, _FEWEST[settings.objective]).clear()
@@ -61,9 +59,7 @@ def redispatch(
     flow = grid.flows(curves.injection(final.generation_mw, final.load_mw), final.link_mw)
     flow += shift_change @ grid.shift_flows(grid.select(shifters).toarray())
     cost = supply.total(_cost(up, up_mw) + _cost(down, down_mw))
-    return Redispatched(
-        final, shifters, grid.shift_deg[shifters] + shift_change, flow, cost, cleared.constraints
-    )
+    return Redispatched(final, shifters, grid.shift_deg[shifters] + shift_change, flow, cost, cleared.constraints)
 
 
 def _moves(case: Case, curves: Curves, scheduled_mw: Floats, markup: float) -> tuple[Block, Block]:
@@ -82,9 +78,7 @@ def _moves(case: Case, curves: Curves, scheduled_mw: Floats, markup: float) -> t
 
 def _free_moves(case: Case, grid: Grid, link_mw: Floats) -> tuple[Ints, Transfers]:
     """The phase shifters that can move, and how far they and the links can."""
-    lowest, highest = (
-        case.numbers("branches", f"shift_{end}_deg") - grid.shift_deg for end in ("min", "max")
-    )
+    lowest, highest = (case.numbers("branches", f"shift_{end}_deg") - grid.shift_deg for end in ("min", "max"))
     shifters = np.flatnonzero((highest > lowest) & grid.in_service)
     names = np.concatenate([grid.links, grid.branches[shifters]])
     lower = np.hstack([grid.link_min_mw - link_mw, np.tile(lowest[shifters], (len(link_mw), 1))])

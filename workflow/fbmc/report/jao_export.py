@@ -26,7 +26,7 @@ def jao_csv(domain: pd.DataFrame, scenario: Mapping[str, Any]) -> str:
         "MinRamFactor": "" if min_ram is None else f"{100 * min_ram:g}",
         "Fmax": domain["fmax"],
         "Frm": domain["frm"],
-        "Fref": domain["fref"] if "fref" in domain else "",
+        "Fref": domain.get("fref", ""),
         "F0core": domain["f0"],
         "F0all": domain["f0"] - domain["fuaf"],
         "Fuaf": domain["fuaf"],

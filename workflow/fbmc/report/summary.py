@@ -24,10 +24,7 @@ def _row(results: Results, scenario: str) -> dict[str, object]:
     market = results.table("welfare", scenario).sum(numeric_only=True)
     after = dict.fromkeys(_REDISPATCH, nan)
     if "redispatch" in stages:
-        after = {
-            name: float(total)
-            for name, total in results.table("redispatch", scenario)[list(after)].sum().items()
-        }  # type: ignore[misc]
+        after = {name: float(total) for name, total in results.table("redispatch", scenario)[list(after)].sum().items()}  # type: ignore[misc]
     prices = results.table("prices", scenario).groupby("time")["price"]
     unconverged = hours.index[:0]
     if "refinement" in stages:

@@ -25,10 +25,7 @@ _STORED = {
     **{name: ("market", name) for name in _MARKET},
     **{name: ("redispatch", name) for name in ("flows", "shifters")},
     "redispatch": ("redispatch", "costs"),
-    **{
-        f"base_case_{name}": ("base_case", name)
-        for name in ("dispatch", "loads", "links", "flows", "net_positions")
-    },
+    **{f"base_case_{name}": ("base_case", name) for name in ("dispatch", "loads", "links", "flows", "net_positions")},
     "refinement": ("refinement", "history"),
     **{name: ("presolve", name) for name in ("hub_ranges", "max_exchanges")},
 }
@@ -118,9 +115,7 @@ def _domain(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
     binding = _needed(reader, "market", "constraints", chunk)
     domain = domain.merge(binding[on + outcome], on=on, how="left").fillna(dict.fromkeys(outcome, 0.0))
     if reader.has("presolve", "presolved"):
-        domain = domain.merge(
-            _needed(reader, "presolve", "presolved", chunk).drop(columns="row"), on=on, how="left"
-        )
+        domain = domain.merge(_needed(reader, "presolve", "presolved", chunk).drop(columns="row"), on=on, how="left")
     return domain[sorted(domain.columns, key=lambda column: column.startswith("ptdf_"))]
 
 

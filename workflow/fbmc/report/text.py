@@ -40,12 +40,8 @@ def summary_text(results: Results, summary: pd.DataFrame, grid_check: pd.DataFra
         lines += ["", "Take care:", *_bullets(results, doubts)]
     lines.append("")
     if len(grid_check):
-        lines.append(
-            f"Grid check: pandapower gives the same flows in {len(grid_check)} sampled final dispatches."
-        )
-    lines.append(
-        f"Results: {results.store.summary}, and in Python: fbmc.Results({str(results.store.root)!r})"
-    )
+        lines.append(f"Grid check: pandapower gives the same flows in {len(grid_check)} sampled final dispatches.")
+    lines.append(f"Results: {results.store.summary}, and in Python: fbmc.Results({str(results.store.root)!r})")
     return "\n".join(lines) + "\n"
 
 
@@ -84,8 +80,7 @@ def _bullets(results: Results, notes: list[tuple[str, str]]) -> list[str]:
     for scenario, note in notes:
         holders.setdefault(note, []).append(scenario)
     texts = [
-        note if len(names) == len(results.scenarios) else f"{listing(names)}: {note}"
-        for note, names in holders.items()
+        note if len(names) == len(results.scenarios) else f"{listing(names)}: {note}" for note, names in holders.items()
     ]
     return [
         textwrap.fill(text, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)

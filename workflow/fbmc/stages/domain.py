@@ -52,9 +52,7 @@ def _gsk(job: Job) -> tuple[Floats, pd.DataFrame]:
     if settings.gsk_file:
         given["file"] = read_weights(Path(settings.gsk_file), job.case)
     if settings.fitted:
-        given |= {
-            str(name): rows["gsk"].to_numpy() for name, rows in job.read("gsk_fit", "gsk").groupby("strategy")
-        }
+        given |= {str(name): rows["gsk"].to_numpy() for name, rows in job.read("gsk_fit", "gsk").groupby("strategy")}
     strategies = strategy_per_zone("file" if settings.gsk_file else settings.gsk, zones)
     gsk = shift_keys(
         strategies,

@@ -24,7 +24,7 @@ def row_keys(table: pd.DataFrame) -> dict[str, Names]:
     return {
         "row": np.arange(len(table), dtype=np.int32),
         **{name: table[name].to_numpy(dtype=object) for name in LABELS},
-    }  # type: ignore[dict-item]
+    }
 
 
 def cnecs_table(job: Job, table: pd.DataFrame, hubs: Names, ptdf: Floats, selected: Bools) -> pd.DataFrame:
@@ -34,9 +34,7 @@ def cnecs_table(job: Job, table: pd.DataFrame, hubs: Names, ptdf: Floats, select
     return tidy.long(job.times, row_keys(table), selected, **columns)
 
 
-def margins_table(
-    job: Job, table: pd.DataFrame, terms: Mapping[str, Floats], selected: Bools
-) -> pd.DataFrame:
+def margins_table(job: Job, table: pd.DataFrame, terms: Mapping[str, Floats], selected: Bools) -> pd.DataFrame:
     return tidy.long(job.times, row_keys(table), selected, **terms)
 
 

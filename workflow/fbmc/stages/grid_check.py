@@ -18,9 +18,7 @@ _SAMPLES = 3
 
 def run(store: Store, plan: Plan) -> None:
     case = store.read_case(None, series=())
-    folders = dict.fromkeys(
-        stages["redispatch"] for stages in plan.scenarios.values() if "redispatch" in stages
-    )
+    folders = dict.fromkeys(stages["redispatch"] for stages in plan.scenarios.values() if "redispatch" in stages)
     sample = _sample(case.times, [Chunk.named(name) for name in plan.chunks])
     grid = Grid(case)
     other = PandapowerGrid(case, grid.slack) if folders else None
@@ -32,9 +30,7 @@ def run(store: Store, plan: Plan) -> None:
                 table: read_table(store.table(folder, table, chunk.name), [("time", "==", time)])
                 for table in ("dispatch", "loads", "links", "shifters", "flows")
             }
-            final = Schedule(
-                *(tidy.wide(rows[table], "final_mw", 1) for table in ("dispatch", "loads", "links"))
-            )
+            final = Schedule(*(tidy.wide(rows[table], "final_mw", 1) for table in ("dispatch", "loads", "links")))
             shift = pd.Series(grid.shift_deg, index=grid.branches, copy=True)
             shift[rows["shifters"]["branch"].astype(object)] = rows["shifters"]["final_deg"].to_numpy()
             theirs, imbalance = other.flows(final, 0, shift.to_numpy())
@@ -61,6 +57,4 @@ def _sample(times: pd.DatetimeIndex, chunks: list[Chunk]) -> list[tuple[pd.Times
 
 
 def _failed(what: str) -> StudyError:
-    return StudyError(
-        f"The grid check failed. {what}. Do not use these results: delete them, and run the study again."
-    )
+    return StudyError(f"The grid check failed. {what}. Do not use these results: delete them, and run the study again.")

@@ -14,14 +14,11 @@ _DEFAULT_TRAINING = pd.Timedelta(days=7)
 def run(job: Job) -> None:
     settings = job.settings.flow_based
     span = within_case(settings.training, job.store.read_case(None, series=()).times, "flow_based.training")
-    job.chunk = (
-        span if settings.training.end else Chunk(span.start, min(span.end, span.start + _DEFAULT_TRAINING))
-    )
+    job.chunk = span if settings.training.end else Chunk(span.start, min(span.end, span.start + _DEFAULT_TRAINING))
     job.notes.append(f"Fitted GSKs are trained on the base case from {job.chunk.start} to {job.chunk.end}.")
     outcome, injection = base_case.solve(job)
     fitted = {
-        name: gsk_fit.fit(job.grid, job.zones, injection, name == "fitted_nonnegative")
-        for name in settings.fitted
+        name: gsk_fit.fit(job.grid, job.zones, injection, name == "fitted_nonnegative") for name in settings.fitted
     }
 
     base = BaseCase(job.case, job.case.forecast("_d2"), outcome.schedule)
@@ -32,8 +29,7 @@ def run(job: Job) -> None:
     job.write(
         {
             "gsk": pd.concat(
-                pd.DataFrame({"strategy": name, "bus": job.grid.buses, "gsk": k})
-                for name, k in fitted.items()
+                pd.DataFrame({"strategy": name, "bus": job.grid.buses, "gsk": k}) for name, k in fitted.items()
             ),
             "training_error": pd.DataFrame({"strategy": list(errors), "rms_error_mw": list(errors.values())}),
         }

@@ -22,6 +22,7 @@ Tables = dict[str, pd.DataFrame]
 
 def run(job: Job) -> None:
     design, curves = job.settings.market.design, job.curves("")
+    tables: Tables
     if design in ("nodal", "uniform"):
         outcome = Auction(markets.market_without_domain(job, design), curves).clear(prices=True)
         coupling, tables = None, {}
@@ -37,16 +38,12 @@ def run(job: Job) -> None:
     if design == "nodal":
         tables["nodal_prices"] = tidy.long(job.times, {"bus": job.grid.buses}, price=outcome.bus_price)
     if not job.settings.flow_based.domain:
-        tables["exchanges"] = _exchanges(
-            job, outcome, coupling, job.grid.flows(injection, schedule.link_mw), price
-        )
+        tables["exchanges"] = _exchanges(job, outcome, coupling, job.grid.flows(injection, schedule.link_mw), price)
     job.write(
         {
             "prices": tidy.long(job.times, zone, price=price),
             "net_positions": tidy.long(job.times, zone, mw=zones.sum(injection)),
-            "welfare": tidy.long(
-                job.times, zone, None, **{name: value * hours for name, value in welfare.items()}
-            ),
+            "welfare": tidy.long(job.times, zone, None, **{name: value * hours for name, value in welfare.items()}),
             "constraints": _with_broken(constraints.drop(columns="row").assign(congestion_rent=rent), tables),
             **job.schedule_tables(market_mw=schedule),
             **tables,
@@ -69,9 +66,7 @@ def _flow_based(job: Job, curves: Curves) -> tuple[Outcome, Coupling, Tables]:
     ntc_mw = markets.outer_ntc(job, coupling)
     outcome = Auction(markets.flow_based_market(job, domain, ntc_mw), curves).clear(prices=True)
     tables = {
-        "hub_positions": tidy.long(
-            job.times, {"hub": coupling.hubs}, mw=outcome.transfer_mw @ coupling.to_hubs.T
-        )
+        "hub_positions": tidy.long(job.times, {"hub": coupling.hubs}, mw=outcome.transfer_mw @ coupling.to_hubs.T)
     }
     if not coupling.inside.all():
         tables["ntc"] = _ntc_table(job, ntc_mw, ~coupling.inside)
@@ -86,9 +81,7 @@ def _ntc(job: Job, curves: Curves) -> tuple[Outcome, Coupling, Tables]:
         domain = read_domain(job)
         ntc_mw, broken = ntc.from_domain(domain, markets.outer_ntc(job, domain.coupling))
         job.notes.append("NTCs from `domain` are a box that fits inside the flow-based domain.")
-        tables["broken"] = tidy.long(
-            job.times, row_keys(domain.table), broken > TOLERANCE_MW, relaxed_mw=broken
-        )
+        tables["broken"] = tidy.long(job.times, row_keys(domain.table), broken > TOLERANCE_MW, relaxed_mw=broken)
         if len(tables["broken"]):
             job.notes.append(
                 "Zero exchange lies outside the domain in some steps, so no NTCs fit. Borders that load a row with a "
@@ -114,16 +107,12 @@ def _with_broken(constraints: pd.DataFrame, tables: Tables) -> pd.DataFrame:
         return constraints
     broken = broken.drop(columns="row").assign(mw=np.nan, shadow_price=0.0, congestion_rent=0.0)
     both = [
-        part.astype(constraints.dtypes.to_dict())[constraints.columns]
-        for part in (constraints, broken)
-        if len(part)
+        part.astype(constraints.dtypes.to_dict())[constraints.columns] for part in (constraints, broken) if len(part)
     ]
     return pd.concat(both).sort_values("time", kind="stable")
 
 
-def _exchanges(
-    job: Job, outcome: Outcome, coupling: Coupling | None, flow_mw: Floats, price: Floats
-) -> pd.DataFrame:
+def _exchanges(job: Job, outcome: Outcome, coupling: Coupling | None, flow_mw: Floats, price: Floats) -> pd.DataFrame:
     borders = job.borders
     exchange = borders.physical(job.grid, flow_mw, outcome.schedule.link_mw)
     if coupling is None:
@@ -145,9 +134,7 @@ def _gsk_quality(job: Job, domain: Domain, outcome: Outcome, curves: Curves) -> 
     injection = curves.injection(schedule.generation_mw, schedule.load_mw)
     rows = rows_of(domain.table, job.settings.flow_based, job.case, job.outages, job.zones)
     true = rows.of(np.hstack([job.grid.flows(injection, schedule.link_mw), job.zones.sum(injection)]))
-    error = (
-        read_term(job, "margins", "f0", len(domain.table)) + domain.flows(outcome.transfer_mw) - true
-    ) * counts
+    error = (read_term(job, "margins", "f0", len(domain.table)) + domain.flows(outcome.transfer_mw) - true) * counts
     steps = counts.sum(axis=0)
     return domain.table.assign(
         steps=steps,

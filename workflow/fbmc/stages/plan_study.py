@@ -20,9 +20,7 @@ from fbmc.tasks import tasks_of
 
 
 def run(store: Store, study: Study) -> None:
-    plan_for(study, store.read_case(None, series=()), read_about(store.case_table("buses"))["inputs"]).save(
-        store.plan
-    )
+    plan_for(study, store.read_case(None, series=()), read_about(store.case_table("buses"))["inputs"]).save(store.plan)
 
 
 def plan_for(study: Study, case: Case, case_checksum: str) -> Plan:
@@ -32,12 +30,8 @@ def plan_for(study: Study, case: Case, case_checksum: str) -> Plan:
     inputs: dict[str, str] = {}
     for folder, task in tasks.by_folder.items():
         own = (checksums.of_file(Path(file)) for file in task.files)
-        inputs[folder] = checksums.of_texts(
-            case_checksum, *own, *(inputs[need] for need in task.needs.values())
-        )
-    plan = Plan(
-        study.model_dump(mode="json"), [c.name for c in chunks], tasks.by_scenario, tasks.by_folder, inputs
-    )
+        inputs[folder] = checksums.of_texts(case_checksum, *own, *(inputs[need] for need in task.needs.values()))
+    plan = Plan(study.model_dump(mode="json"), [c.name for c in chunks], tasks.by_scenario, tasks.by_folder, inputs)
 
     grid, faults = Grid(case), Faults()
     for name, folders in plan.scenarios.items():

@@ -16,9 +16,7 @@ def run(job: Job) -> None:
     lowest, highest = found.hub_range_mw
     job.write(
         {
-            "presolved": tidy.long(
-                job.times, row_keys(domain.table), np.isfinite(domain.ram), presolved=found.kept
-            ),
+            "presolved": tidy.long(job.times, row_keys(domain.table), np.isfinite(domain.ram), presolved=found.kept),
             "hub_ranges": tidy.long(job.times, {"hub": domain.coupling.hubs}, min_mw=lowest, max_mw=highest),
             "max_exchanges": border_table(job, "max_mw", found.max_exchange_mw, domain.coupling.inside),
         }

@@ -32,9 +32,7 @@ def run(job: Job) -> None:
         .drop(columns="time")
         .rename(columns={"step": "time"})
     )
-    rows = rows.assign(row=rows.groupby(LABELS).ngroup().astype(np.int32), fav=np.nan).sort_values(
-        ["time", "row"]
-    )
+    rows = rows.assign(row=rows.groupby(LABELS).ngroup().astype(np.int32), fav=np.nan).sort_values(["time", "row"])
     ptdf = rows.filter(regex="^ptdf_").dropna(axis="columns", how="all")
     if ptdf.isna().to_numpy().any():
         hub = ptdf.columns[ptdf.isna().any()][0]
@@ -44,7 +42,7 @@ def run(job: Job) -> None:
         )
     coupling_for(job, [name.removeprefix("ptdf_") for name in ptdf.columns])
     keys = rows[["time", "row", *LABELS]]
-    job.write({"cnecs": keys.join(ptdf), "margins": keys.join(rows[[*jao.TERMS[:2], "fav", *jao.TERMS[2:]]])})
+    job.write({"cnecs": keys.join(ptdf), "margins": keys.join(rows[[*jao.TERMS, "fav"]])})
 
 
 def _valid_at(steps: pd.DatetimeIndex, published: pd.DatetimeIndex, path: Path) -> pd.DatetimeIndex:

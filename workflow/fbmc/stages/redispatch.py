@@ -22,12 +22,9 @@ def run(job: Job) -> None:
         "curtailed_mwh": np.maximum(-move, 0) * case["generators"]["renewable"].to_numpy(),
     }
     per_zone = {
-        name: sum_by(rate, zones.of_bus[case.index("generators")], len(zones))
-        for name, rate in per_generator.items()
+        name: sum_by(rate, zones.of_bus[case.index("generators")], len(zones)) for name, rate in per_generator.items()
     }
-    per_zone["shed_mwh"] = sum_by(
-        market.load_mw - done.final.load_mw, zones.of_bus[curves.load_bus], len(zones)
-    )
+    per_zone["shed_mwh"] = sum_by(market.load_mw - done.final.load_mw, zones.of_bus[curves.load_bus], len(zones))
     totals = {name: rate * case.hours[:, None] for name, rate in per_zone.items()}
     shifters = {"branch": grid.branches[done.shifters]}
     job.write(
@@ -36,9 +33,7 @@ def run(job: Job) -> None:
             "shifters": tidy.long(
                 job.times, shifters, market_deg=grid.shift_deg[done.shifters], final_deg=done.shift_deg
             ),
-            "flows": tidy.long(
-                job.times, {"branch": grid.branches}, market_mw=market_flow, final_mw=done.flow_mw
-            ),
+            "flows": tidy.long(job.times, {"branch": grid.branches}, market_mw=market_flow, final_mw=done.flow_mw),
             "constraints": tidy.timed(done.constraints.drop(columns=["row", "shadow_price"]), job.times),
             "costs": tidy.long(job.times, {"zone": zones.names}, None, **totals),
         }

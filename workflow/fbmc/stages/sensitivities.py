@@ -19,9 +19,7 @@ def run(job: Job) -> None:
     outages = list_outages(grid, wanted)
     if outages["splits_grid"].any():
         left_out = outages["contingency"][outages["splits_grid"]].unique()
-        job.notes.append(
-            f"Outages that split the grid are left out: {listing(left_out)}. See the table `outages`."
-        )
+        job.notes.append(f"Outages that split the grid are left out: {listing(left_out)}. See the table `outages`.")
     tables = {"zones": zones, "outages": outages}
     if len(grid.branches) * len(grid.buses) <= _LARGEST_STORED_PTDF:
         pairs = pd.MultiIndex.from_product([list(grid.branches), list(grid.buses)], names=["branch", "bus"])

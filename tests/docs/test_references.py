@@ -1,0 +1,98 @@
+"""The reference pages say what the code does. Run this file to rewrite the page of the case tables."""
+
+import math
+import re
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from fbmc.case.schema import TABLES
+from fbmc.report.tables import NAMES
+from fbmc.settings import GSK_STRATEGIES, CaseSettings, Period, Scenario
+
+ROOT = Path(__file__).parents[2]
+CASE_PAGE = ROOT / "docs" / "case-tables.md"
+
+
+def text(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def if_empty(column):
+    if column.required:
+        return "*needed*"
+    if isinstance(column.default, bool):
+        return str(column.default).lower()
+    if column.default == "" or math.isnan(column.default):
+        return ""
+    return "no limit" if math.isinf(column.default) else f"{column.default:g}"
+
+
+def case_page():
+    lines = [CASE_PAGE.read_text(encoding="utf-8").partition("-->")[0] + "-->"]
+    for name, table in TABLES.items():
+        lines += [
+            "",
+            f"### {name}",
+            "",
+            table.meaning,
+            "",
+            "| Column | Unit | If empty | Meaning |",
+            "|---|---|---|---|",
+        ]
+        for column in table.columns:
+            header = ". The column must be there" if column.name in table.headers else ""
+            lines.append(f"| `{column.name}` | {column.unit} | {if_empty(column)} | {column.meaning}{header} |")
+    return "\n".join(lines) + "\n"
+
+
+def settings(model, prefix=""):
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            yield from settings(type(field.default), f"{prefix}{name}.")
+        else:
+            yield prefix + name, field.default
+
+
+def test_the_case_tables_page_is_in_step():
+    assert CASE_PAGE.read_text(encoding="utf-8") == case_page()
+
+
+def test_every_setting_is_listed_with_its_default():
+    rows = re.findall(r"^\| (`.*?`) \| (.*?) ?\|", text("config/README.md"), re.MULTILINE)
+    listed = {
+        name: default
+        for names, default in rows
+        for name in re.findall(r"`(\w+\.[\w.]+)`", names)
+        if not name.endswith(".yaml")
+    }
+    known = dict([*settings(Scenario), *settings(CaseSettings, "case."), *settings(Period, "period.")])
+    assert set(listed) == set(known)
+    for name, default in known.items():
+        if default not in (None, {}):
+            assert listed[name] == (f"`{default}`" if isinstance(default, str) else f"`{default:g}`"), name
+
+
+def test_every_table_strategy_and_example_is_described():
+    assert [name for name in NAMES if f"`{name}`" not in text("docs/results.md")] == []
+    assert [name for name in GSK_STRATEGIES if f"`{name}`" not in text("docs/method.md")] == []
+    assert [
+        path
+        for path in (ROOT / "config" / "examples").glob("*.yaml")
+        if f"`{path.name}`" not in text("config/README.md")
+    ] == []
+
+
+def test_links_and_named_modules_exist():
+    for page in [ROOT / "README.md", ROOT / "config" / "README.md", *(ROOT / "docs").glob("*.md")]:
+        content = page.read_text(encoding="utf-8")
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", content):
+            assert (page.parent / target).exists(), (page, target)
+        for module in re.findall(r"`([\w/]+\.py)`", content):
+            assert any(
+                (folder / module).exists() for folder in (ROOT, ROOT / "workflow", ROOT / "workflow" / "fbmc")
+            ), (page, module)
+
+
+if __name__ == "__main__":
+    CASE_PAGE.write_text(case_page(), encoding="utf-8")

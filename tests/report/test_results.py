@@ -1,0 +1,68 @@
+import shutil
+
+import pandas as pd
+import pytest
+
+from fbmc import Results, StudyError
+from fbmc.report.tables import NAMES
+from fbmc.stages.__main__ import run_stage
+from fbmc.store import read_about, read_table, write_table
+from harness import DESIGNS, run
+from meshes import mesh
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    scenarios = DESIGNS | {"NA": {"flow_based": {"gsk": "fitted"}}}
+    return run(tmp_path_factory.mktemp("results"), mesh(0, steps=6), scenarios, True, True, period={"chunk_days": 1})
+
+
+@pytest.fixture
+def copy(results, tmp_path):
+    return Results(shutil.copytree(results.store.root, tmp_path / "moved"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_filters_give_the_rows_of_the_whole_table(results, name):
+    whole = results.table(name)
+    assert whole.columns[0] == "scenario"
+    if "time" in whole:
+        part = whole[(whole["time"] >= "2024-03-01 12:00") & (whole["time"] < "2024-03-02 12:00")]
+        found = results.table(name, start="2024-03-01 12:00", end="2024-03-02 12:00")
+        pd.testing.assert_frame_equal(found, part.reset_index(drop=True))
+    for key in {"zone", "branch", "cne", "generator", "bus"} & set(whole.columns if len(whole) else ()):
+        part = whole[whole[key] == whole[key].iloc[-1]].reset_index(drop=True)
+        pd.testing.assert_frame_equal(results.table(name, **{key: part[key][0]}), part)
+
+
+def test_unknown_names_get_the_nearest(results):
+    with pytest.raises(StudyError, match="Did you mean 'prices'"):
+        results.table("price")
+    with pytest.raises(StudyError, match="Did you mean 'nodal'"):
+        results.table("prices", "nodel")
+    with pytest.raises(StudyError, match="The scenario 'nodal' has no table 'domain'"):
+        results.table("domain", "nodal")
+
+
+def test_a_scenario_called_na_stays_text(results):
+    assert results.summary["scenario"].tolist() == [*DESIGNS, "NA"]
+
+
+def rewrite(results, table, change, **about):
+    path = results.files(results.plan.scenarios["ntc"]["redispatch"], table)[0]
+    write_table(path, change(read_table(path)), read_about(path) | about)
+
+
+def test_the_grid_check_fails_on_a_wrong_flow(copy):
+    rewrite(copy, "flows", lambda rows: rows.assign(final_mw=rows["final_mw"] + 0.01 * (rows["branch"] == "L3")))
+    with pytest.raises(StudyError, match=r"The grid check failed. Scenario ntc, 2024-03-01 00:00:00: L3 carries"):
+        run_stage("grid_check", copy.store)
+
+
+def test_a_file_from_other_inputs_or_a_newer_format_is_refused(copy):
+    rewrite(copy, "flows", lambda rows: rows, inputs="other")
+    with pytest.raises(StudyError, match="made from other input files"):
+        copy.table("flows", "ntc")
+    rewrite(copy, "dispatch", lambda rows: rows, format_version=99)
+    with pytest.raises(StudyError, match="has format version 99"):
+        copy.table("dispatch", "ntc")
