@@ -14,6 +14,7 @@ from fbmc import Results
 from fbmc.case.source import Import
 from fbmc.case.validate import validate
 from fbmc.plan import Plan
+from fbmc.settings import CaseSettings
 from fbmc.stages import import_case, plan_study
 from fbmc.stages.__main__ import run_stage
 from fbmc.store import TIMELESS, Store
@@ -40,7 +41,7 @@ def case_of(tables):
     found = Import()
     for name, rows in frames(tables).items():
         found.add(name, name, rows)
-    return validate(found)
+    return validate(found, Import(), CaseSettings(path=""))
 
 
 def write_case(folder, tables):

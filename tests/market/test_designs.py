@@ -168,5 +168,9 @@ def test_a_step_with_no_solution_names_stage_scenario_and_step(tmp_path):
         "generators": "generator,bus,pmax_mw,cost,pmin_mw;g,1,70,10,60",
         "demand": "time,d;2024-01-01 00:00,70;2024-01-01 01:00,40",
     }
-    with pytest.raises(StudyError, match=r"Stage market, scenario one, step 2024-01-01 01:00:00: .* must-run"):
+    with pytest.raises(StudyError, match=r"At 2024-01-01 01:00:00, must-run output is 20 MW more .* comes from g"):
         run(tmp_path, tables, {"one": DESIGNS["uniform"]})
+    tables["demand"] = "time,d;2024-01-01 00:00,70;2024-01-01 01:00,60"
+    tables["generators"] = "generator,bus,pmax_mw,cost,pmin_mw;g,2,70,10,60"
+    with pytest.raises(StudyError, match=r"Stage base_case, scenario one, step 2024-01-01 00:00:00: .* must-run"):
+        run(tmp_path, tables, {"one": {"base_case": {"method": "zero_exchange"}}})

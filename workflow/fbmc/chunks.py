@@ -1,7 +1,8 @@
 """The study's period, cut into chunks."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -30,27 +31,34 @@ class Chunk:
         )
 
 
-def within_case(span: Span, times: pd.DatetimeIndex, setting: str) -> Chunk:
+def within_case(span: Span, times: pd.DatetimeIndex, setting: str, timezone: str | None) -> Chunk:
     """The span, with the case's own start and end where it gives none."""
     last_step = times[-1] - times[-2] if len(times) > 1 else pd.Timedelta(hours=1)
     whole = Chunk(times[0], times[-1] + last_step)
-    chunk = Chunk(pd.Timestamp(span.start or whole.start), pd.Timestamp(span.end or whole.end))
+    chunk = Chunk(_utc(span.start, timezone) or whole.start, _utc(span.end, timezone) or whole.end)
     if chunk.start < whole.start or chunk.end > whole.end or not ((times >= chunk.start) & (times < chunk.end)).any():
         has = f"run from {whole.start} to {whole.end}" if len(times) > 1 else f"have the one step {whole.start}"
         asked = " ".join(f"{word} {time}" for word, time in (("from", span.start), ("to", span.end)) if time)
         raise StudyError(
             f"{setting} {asked} lies outside the case's series, which {has}. "
-            "Move its start and end inside them, or leave them out."
+            "Move its start and end inside them, or leave them out. Times with offsets became UTC: see `case.timezone`."
         )
     return chunk
 
 
-def chunks_of(period: Period, times: pd.DatetimeIndex, elements: int) -> list[Chunk]:
-    """Boundaries count from the case's first day, so they stay where they are when the period grows."""
-    span = within_case(period, times, "period")
+def _utc(time: datetime | None, timezone: str | None) -> pd.Timestamp | None:
+    if time is None:
+        return None
+    aware = time if time.tzinfo else time.replace(tzinfo=ZoneInfo(timezone) if timezone else UTC)
+    return pd.Timestamp(aware.astimezone(UTC).replace(tzinfo=None))
+
+
+def chunks_of(period: Period, times: pd.DatetimeIndex, elements: int, timezone: str | None = None) -> list[Chunk]:
+    """Boundaries count from the case's first step, so they stay where they are when the period grows."""
+    span = within_case(period, times, "period", timezone)
     per_day = elements * pd.Series(times.normalize()).value_counts().max()
     days = period.chunk_days or next((days for days in _DEFAULT_DAYS if days * per_day <= _VALUES_PER_CHUNK), 1)
-    origin, length = times[0].normalize(), pd.Timedelta(days=days).round("s")
+    origin, length = times[0], pd.Timedelta(days=days).round("s")
     inside = times[(times >= span.start) & (times < span.end)]
     starts = [origin + int(number) * length for number in np.unique((inside - origin) // length)]
     return [Chunk(max(start, span.start), min(start + length, span.end)) for start in starts]

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from fbmc import __version__
 from fbmc.errors import StudyError
@@ -12,6 +13,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="fbmc", description="Work with flow-based market coupling studies.")
     parser.add_argument("--version", action="version", version=f"fbmc-workflow {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    check = commands.add_parser(
+        "check",
+        help="report every fault of a study and its case, without solving",
+        epilog="Example: fbmc check config/config.yaml",
+    )
+    check.add_argument("study", type=Path, help="a study file; its paths start from the current folder")
+    check.add_argument(
+        "--write-tables", type=Path, metavar="FOLDER", help="write the imported grid there as CSV, to edit"
+    )
+    check.set_defaults(run=_check)
 
     export = commands.add_parser(
         "export-domain",
@@ -28,6 +40,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         given.run(given)
     except StudyError as error:
         sys.exit(f"Error: {error}")
+
+
+def _check(given: argparse.Namespace) -> None:
+    from fbmc.check import check
+
+    print(check(given.study, given.write_tables))
 
 
 def _export_domain(given: argparse.Namespace) -> None:

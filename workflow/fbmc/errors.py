@@ -5,7 +5,10 @@ from collections.abc import Iterable
 
 
 class StudyError(Exception):
-    """Something that the user can mend. It is shown without a traceback."""
+    """Something that the user can mend. It is shown without a traceback. Further arguments are its single faults."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
@@ -14,10 +17,23 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def nearest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    by_lower = {choice.lower(): choice for choice in known}
+    found = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=likeness)
+    return by_lower[found[0]] if found else None
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else some of them."""
-    by_lower = {choice.lower(): choice for choice in known}
-    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1)
-    if nearest:
-        return f"Did you mean '{by_lower[nearest[0]]}'?"
-    return f"Choose from: {listing(by_lower.values(), 14)}." if by_lower else "There are none."
+    known = list(known)
+    if found := nearest(name, known):
+        return f"Did you mean '{found}'?"
+    return f"Choose from: {listing(known, 14)}." if known else "There are none."
+
+
+def shortened(note: str, most: int = 8) -> str:
+    """A note that ends in a long list of names, with only the first of them."""
+    text, colon, names = note.partition(": ")
+    if names.count(", ") < 2 * most:
+        return note
+    return f"{text}{colon}{listing(names.removesuffix('.').split(', '), most)} (all are in the import report)."

@@ -122,7 +122,10 @@ class Results:
         """Writes a scenario's domain in the layout of JAO's CSV download."""
         from fbmc.report.jao_export import jao_csv
 
-        stored.write_text(Path(path), jao_csv(self.table("domain", scenario), self.settings["scenarios"][scenario]))
+        stored.write_text(
+            Path(path),
+            jao_csv(self.table("domain", scenario), self.steps["time"], self.settings["scenarios"][scenario]),
+        )
 
     def files(self, folder: str, table: str) -> list[Path]:
         return list(dict.fromkeys(self.store.table(folder, table, chunk) for chunk in self.plan.chunks))

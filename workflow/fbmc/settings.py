@@ -1,13 +1,15 @@
 """The study file's settings. `config/README.md` describes each of them."""
 
 import re
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from fbmc.errors import suggestion
+from fbmc.limits import MOST_SCENARIOS
 
 GskStrategy = Literal[
     "flat",
@@ -36,8 +38,18 @@ def _safe_name(name: str) -> str:
     return name
 
 
-def _naive_utc(time: datetime) -> datetime:
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+def _time_zone(name: str) -> str:
+    if name not in available_timezones():
+        raise ValueError(f"'{name}' is not a time zone. {suggestion(name, sorted(available_timezones()))}")
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name), b"a\0\0\0".decode(name, errors="ignore")
+    except LookupError:
+        raise ValueError(f"'{name}' is not a text encoding; write it like cp1250") from None
+    return name
 
 
 def _iso_time(value: object) -> object:
@@ -88,7 +100,7 @@ def _gsk(value: object) -> object:
 
 
 Name = Annotated[str, AfterValidator(_safe_name)]
-Time = Annotated[datetime, BeforeValidator(_iso_time), AfterValidator(_naive_utc)]
+Time = Annotated[datetime, BeforeValidator(_iso_time)]
 
 
 class Settings(BaseModel):
@@ -120,6 +132,8 @@ class Span(Settings):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
+        if self.start and self.end and bool(self.start.tzinfo) != bool(self.end.tzinfo):
+            raise ValueError("give both `start` and `end` an offset, or neither")
         if self.start and self.end and self.end <= self.start:
             raise ValueError("`end` is exclusive and must come after `start`")
         return self
@@ -130,13 +144,21 @@ class Period(Span):
 
 
 class CaseSettings(Settings):
-    format: Literal["tables", "rts-gmlc"] = "tables"
+    format: Literal["tables", "rts-gmlc", "pandapower", "matpower", "ucte", "cgmes", "pypsa"] = "tables"
     path: str | None = None
+    tables: str | None = None
+    zones_from: Literal["area", "zone"] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+    timezone: Annotated[str, AfterValidator(_time_zone)] | None = None
 
     @model_validator(mode="after")
     def _has_path(self) -> Self:
         if self.path is None and self.format != "rts-gmlc":
             raise ValueError(f"the format '{self.format}' needs a `path`")
+        if self.zones_from and self.format != "matpower":
+            raise ValueError("`zones_from` is for the format matpower; give other grids zones in `tables`")
         return self
 
 
@@ -241,5 +263,5 @@ class Study(Settings):
     case: CaseSettings
     period: Period = Period()
     defaults: Scenario = Scenario()
-    scenarios: dict[Name, Scenario] = Field(min_length=1)
+    scenarios: dict[Name, Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)
     """With the defaults filled in."""

@@ -100,11 +100,14 @@ class Store:
     def write_case(self, case: Case, about: Mapping[str, Any]) -> None:
         for name, table in TABLES.items():
             units = {column.name: column.unit for column in table.columns if column.unit}
-            write_table(self.case_table(name), case[name], {**about, "notes": case.notes, "units": units})
+            write_table(
+                self.case_table(name),
+                case[name],
+                {**about, "notes": case.notes if name == "buses" else [], "units": units},
+            )
         for name, series in SERIES.items():
             frame = case[name].reset_index()
             write_table(self.case_table(name), frame, {**about, "units": series.unit}, _STEPS_PER_ROW_GROUP)
-        write_text(self.import_report, "".join(f"{note}\n" for note in case.notes))
 
     def read_case(self, chunk: Chunk | None, series: Sequence[str] = tuple(SERIES)) -> Case:
         """With only the chunk's steps, and only the series that are asked for."""

@@ -8,8 +8,13 @@ import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from fbmc import limits
+from fbmc.case.source import Faults
+from fbmc.case.text.encoding import marked_encoding
 from fbmc.errors import StudyError
-from fbmc.settings import Study
+from fbmc.settings import CaseSettings, Study
+
+_MOST_VALUES = 5_000_000
 
 
 def load_study(files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -20,9 +25,18 @@ def load_study(files: Sequence[str | Path], overrides: Mapping[str, Any] | None 
     return parse_study(given, " + ".join(map(str, files)))
 
 
+def load_case_settings(file: Path) -> CaseSettings | None:
+    """The `case` of a study file that has other faults, if that part is sound."""
+    try:
+        return CaseSettings.model_validate(_read_yaml(file).get("case"))
+    except (StudyError, ValidationError):
+        return None
+
+
 def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
     scenarios = given.get("scenarios")
     if isinstance(scenarios, Mapping):
+        limits.check_count(len(scenarios), limits.MOST_SCENARIOS, "scenarios", where)
         filled = {name: _merged(given.get("defaults") or {}, own, depth=2) for name, own in scenarios.items()}
         given = {**given, "scenarios": filled}
     try:
@@ -36,7 +50,7 @@ def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
             for error in errors
             if (error["loc"][2:], error["msg"]) not in inherited or error["loc"][:1] != ("scenarios",)
         ]
-        raise StudyError(f"{where}: " + (lines[0] if len(lines) == 1 else "\n- ".join(["", *lines]))) from None
+        raise Faults([f"{where}: {line}" for line in lines]).error() from None
 
 
 def _explain(error: ErrorDetails) -> str:
@@ -62,10 +76,9 @@ def _merged(base: Any, changes: Any, depth: int) -> Any:
 
 def _read_yaml(path: Path) -> dict[str, Any]:
     try:
-        root = yaml.compose(path.read_text(encoding="utf-8-sig"), yaml.SafeLoader)
+        root = yaml.compose(_utf8(path), yaml.SafeLoader)
+        limits.check_count(_size(root, {}), _MOST_VALUES, "values", path)
         given = None if root is None else _plain(root, path)
-    except UnicodeDecodeError:
-        raise StudyError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except OSError as error:
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from None
     except (yaml.YAMLError, RecursionError) as error:
@@ -73,6 +86,29 @@ def _read_yaml(path: Path) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise StudyError(f"{path} holds no settings. A study needs `name`, `case` and `scenarios`.")
     return given
+
+
+def _utf8(path: Path) -> str:
+    """Snakemake reads the file too, and takes no other encoding."""
+    content = path.read_bytes()
+    encoding = marked_encoding(content[:4]) or "utf-8-sig"
+    if encoding != "utf-8-sig":
+        raise StudyError(f"{path} is {encoding[:6].upper()} text, which Snakemake cannot read. Save it as UTF-8.")
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise StudyError(
+            f"{path}, line {line} is not UTF-8, but in a code page such as Windows-1252. Save it as UTF-8."
+        ) from None
+
+
+def _size(node: yaml.Node | None, known: dict[int, int]) -> int:
+    """With aliases expanded, by which a short file can be vast."""
+    if id(node) not in known:
+        children = [] if node is None or isinstance(node, yaml.ScalarNode) else node.value
+        known[id(node)] = 1 + sum(_size(child[1] if isinstance(child, tuple) else child, known) for child in children)
+    return known[id(node)]
 
 
 def _plain(node: yaml.Node, path: Path) -> Any:

@@ -37,6 +37,19 @@ class StudyRules:
     def command(self, stage: str) -> str:
         return shlex.join([sys.executable, "-m", "fbmc.stages", stage, str(self.store.root)])
 
+    def case_checksum(self, _: Any) -> str:
+        """Snakemake goes by dates, and would miss an input that is replaced by an older file."""
+        return checksums.of_texts(*map(checksums.of_file, self.case_files))
+
+    def files_checksum(self, stage: str = "") -> Callable[[Any], str]:
+        """The same for the other files of a job, or of the whole study."""
+
+        def of_job(wildcards: Any) -> str:
+            files = self.tasks[f"{stage}/{wildcards.task}"].files if stage else self.other_files
+            return checksums.of_texts(*(checksums.of_file(Path(file)) for file in files))
+
+        return of_job
+
     def outputs(self, stage: str) -> list[Path]:
         return self.store.tables(f"{stage}/{{task}}", "{chunk}")
 

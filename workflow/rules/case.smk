@@ -15,6 +15,7 @@ rule import_case:
         mem_mb=4000,
     params:
         case=lambda _: study.study.case.model_dump_json(),
+        files=study.case_checksum,
         code=study.code,
     script:
         "../scripts/import_case.py"
@@ -37,6 +38,7 @@ checkpoint plan_study:
         mem_mb=2000,
     params:
         study=lambda _: study.study.model_dump_json(),
+        files=study.files_checksum(),
         code=study.code,
     script:
         "../scripts/plan_study.py"

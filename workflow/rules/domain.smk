@@ -35,6 +35,7 @@ rule domain:
         mem_mb=4000,
     params:
         command=study.command("domain"),
+        files=study.files_checksum("domain"),
         code=study.code,
     shell:
         "{params.command} domain/{wildcards.task} {wildcards.chunk} --log {log:q}"
@@ -56,6 +57,7 @@ rule published_domain:
         mem_mb=4000,
     params:
         command=study.command("published_domain"),
+        files=study.files_checksum("published_domain"),
         code=study.code,
     shell:
         "{params.command} published_domain/{wildcards.task} {wildcards.chunk} --log {log:q}"

@@ -52,7 +52,7 @@ def select(
     used = np.flatnonzero(counts.any(axis=0))
     used = used[np.lexsort((pairs.contingency[used], pairs.branch[used]))]
     limits = zone_limits(case, zones)
-    zone, direction = np.nonzero(np.isfinite(limits) & coupling.region[:, None])
+    zone, direction = np.nonzero(np.isfinite(limits) & coupling.limited_by_domain[:, None])
     table = pd.DataFrame(
         {
             "cne": np.concatenate([grid.branches[pairs.branch[used]].repeat(2), zones.names[zone]]),
@@ -125,7 +125,7 @@ def _passes(settings: FlowBasedSettings, pairs: Pairs, ptdf: ZonalPtdf, flow_mw:
         return np.ones((1, len(pairs.branch)), dtype=bool)
     start, end = zones.of_bus[grid.from_bus[pairs.branch]], zones.of_bus[grid.to_bus[pairs.branch]]
     # Another island's zones have a PTDF of zero, which would make the spread depend on the slack bus.
-    trading = ptdf.coupling.region & (zones.island == zones.island[start, None])
+    trading = zones.island == zones.island[start, None]
 
     def spread(step: int) -> Floats:
         zonal = pairs.weights @ ptdf.of_zones(step)

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fbmc.arrays import Bools, Floats, Names
+from fbmc.arrays import Bools, Floats, Ints, Names
 from fbmc.capacity.borders import Borders
+from fbmc.grid.power_flow import islands
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Coupling:
     hubs: Names
     to_hubs: Floats
     """(hubs, transfers): each hub's position."""
+    area: Ints
+    """Per zone. The positions balance within each area."""
+    limited_by_domain: Bools
+    """The zones whose limits are rows of the domain, as its hubs make up their whole net position."""
 
     @cached_property
     def inside(self) -> Bools:
@@ -59,9 +64,8 @@ class Coupling:
 
     @property
     def balances(self) -> Floats:
-        """(islands of the region, transfers): the positions add up to what the region's links take away."""
-        island = self.borders.zones.island
-        member = ((np.unique(island[self.region])[:, None] == island) & self.region).astype(float)
+        """(areas of the region, transfers): the positions add up to what the region's links take away."""
+        member = ((np.unique(self.area[self.region])[:, None] == self.area) & self.region).astype(float)
         return np.hstack([member, -member @ (self.borders.exports * (self.inside & self.borders.dc))])
 
     @property
@@ -80,4 +84,8 @@ def coupling_of(borders: Borders, region: Bools, advanced: bool = True) -> Coupl
     turned = zones.names[borders.to_zone] + ">" + zones.names[borders.from_zone]
     names = np.concatenate([zones.names, np.where(outward & ~borders.dc, turned, borders.names)])
     sign = np.concatenate([np.ones(len(zones)), np.where(outward, -1.0, 1.0)])
-    return Coupling(borders, region, names[is_hub], np.diag(sign)[is_hub])
+    # Zones that touch only through the outside trade over its NTC borders, not through the domain.
+    joined = starts_inside & ends_inside & ~borders.dc
+    area = islands(len(zones), borders.from_zone[joined], borders.to_zone[joined])
+    whole = region & ~(borders.exports * (outer & (not advanced))).any(axis=1)
+    return Coupling(borders, region, names[is_hub], np.diag(sign)[is_hub], area, whole)

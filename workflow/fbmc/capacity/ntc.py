@@ -9,7 +9,8 @@ from fbmc.arrays import Floats
 from fbmc.capacity.borders import Borders
 from fbmc.capacity.domain import Domain, exchange_ptdf
 from fbmc.case.model import Case
-from fbmc.grid.power_flow import Grid
+from fbmc.errors import StudyError
+from fbmc.grid.power_flow import Grid, islands
 
 _SETTLED_MW = 1e-4
 
@@ -37,6 +38,12 @@ def from_domain(domain: Domain, outer_ntc: Floats) -> tuple[Floats, Floats]:
     borders that load such a row get nothing.
     """
     coupling, borders = domain.coupling, domain.coupling.borders
+    joined = islands(len(coupling.region), borders.from_zone[coupling.flow_based], borders.to_zone[coupling.flow_based])
+    if len(np.unique(joined[coupling.region])) > len(coupling.balances):
+        raise StudyError(
+            "`ntc.source: domain` needs to know which zones are neighbours, and the case has no branches that say so. "
+            "List each AC border in an `ntc` table; its ntc_mw may be empty."
+        )
     rating = np.maximum(np.concatenate([borders.max_mw, -borders.min_mw]), 0)
     forced = np.maximum(np.concatenate([borders.min_mw, -borders.max_mw]), 0)
     ntc, broken = np.empty((2, len(domain.ram), len(borders))), np.zeros(domain.ram.shape)

@@ -51,7 +51,7 @@ def synchronous_areas(zones: Zones, hubs: Sequence[str]) -> Zones:
 
 
 def published_coupling(
-    borders: Borders, hubs: Sequence[str], declared: Mapping[str, VirtualHub], file: str
+    borders: Borders, hubs: Sequence[str], declared: Mapping[str, VirtualHub], file: str, has_grid: bool
 ) -> tuple[Coupling, list[str]]:
     zones = borders.zones
     region = np.isin(zones.names, hubs)
@@ -95,7 +95,11 @@ def published_coupling(
     )
     if not region.all():
         notes.append(f"{file} has no column for {listing(zones.names[~region])}, so they lie outside its region.")
-    return Coupling(placed.borders, region, np.array(hubs, dtype=object), np.array([rows[hub] for hub in hubs])), notes
+    if not has_grid:
+        own_area = ", but for DK1" if zones.island.any() else ""
+        notes.append(f"The case has no branches, so the zones of {file} are taken as one synchronous area{own_area}.")
+    to_hubs, area = np.array([rows[hub] for hub in hubs]), coupling.area if has_grid else zones.island
+    return Coupling(placed.borders, region, np.array(hubs, dtype=object), to_hubs, area, np.zeros_like(region)), notes
 
 
 class _Placed:

@@ -66,6 +66,11 @@ class Case:
     def has_d2(self) -> bool:
         return any(self[name].shape[1] for name in SERIES if name.endswith("_d2"))
 
+    def during(self, start: pd.Timestamp, end: pd.Timestamp) -> "Case":
+        steps = self["steps"][(self.times >= start) & (self.times < end)]
+        series = {name: self[name].loc[steps["time"]] for name in SERIES if self[name].shape[1]}
+        return Case({**self.tables, **series, "steps": steps}, self.notes)
+
     def forecast(self, view: View = "") -> Forecast:
         demand = self._series("demand", view)
         available = np.minimum(self._series("availability", view), self.capacity_mw)
@@ -78,9 +83,10 @@ class Case:
 
     @cached_property
     def capacity_mw(self) -> Floats:
-        """`pmax_mw`, or the sum of a generator's offers if that is less."""
+        """`pmax_mw`, or the end of a generator's offers if that is less."""
         offered = self["offers"].groupby("generator")["mw"].sum().reindex(self.names("generators"))
-        return np.asarray(np.fmin(self.numbers("generators", "pmax_mw"), offered.to_numpy(dtype=float)))
+        end_mw = offered.to_numpy(dtype=float) + np.minimum(self.numbers("generators", "pmin_mw"), 0)
+        return np.asarray(np.fmin(self.numbers("generators", "pmax_mw"), end_mw))
 
     def _series(self, name: str, view: View) -> Floats:
         series = SERIES[name]

@@ -56,6 +56,13 @@ _ENDS = (
 _BORDER = (_name("from_zone", "The exporting zone"), _name("to_zone", "The importing zone"))
 _TIME = Column("time", "time", "The step that this row is for; empty for all other steps", default="")
 
+UNZONED = "(no zone)"
+"""The zone of every bus of an imported grid that has no zones. Nodal and uniform pricing can do without."""
+NO_ZONES = (
+    "The grid has no zones, which flow-based and NTC coupling need. Add buses.csv, with the columns bus and zone, "
+    "to a folder, and name that in `case.tables`."
+)
+
 TABLES = {
     "buses": Table(
         "The nodes of the grid.",
@@ -123,7 +130,13 @@ TABLES = {
         ("generator", "cost", "mw"),
         (
             _name("generator", "Whose block this is", "generators"),
-            _number("mw", "MW", "Width of the block, not the output at its end", None, 0),
+            _number(
+                "mw",
+                "MW",
+                "Width of the block, not the output at its end. Blocks start at 0, or at a negative `pmin_mw`",
+                None,
+                0,
+            ),
             _number("cost", "per MWh", "Marginal cost within the block", None),
         ),
         unique=False,

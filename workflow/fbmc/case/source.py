@@ -1,13 +1,23 @@
 """A table as a reader found it, and the faults found in it."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import pandas as pd
 
-from fbmc.errors import StudyError
+from fbmc.errors import StudyError, listing
 
 _MOST_ALIKE = 10
+
+
+class Citable(Protocol):
+    @property
+    def label(self) -> str: ...
+
+    def cite(self, row: Hashable, column: str) -> str:
+        """Where a cell is and what it holds, as the user sees it."""
 
 
 @dataclass(frozen=True)
@@ -16,6 +26,17 @@ class Source:
 
     label: str
     cells: pd.DataFrame
+    point_is_decimal: bool = True
+    """False where the separator is no comma, so that 1.234 could be a thousand and more."""
+    converted: bool = False
+    """The rows are an importer's, so they are cited by name."""
+
+    def cite(self, row: Hashable, column: str) -> str:
+        cells = self.cells.loc[[row]].iloc[0]
+        value = cells.get(column)
+        shown = "the empty cell" if pd.isna(value) or value == "" else f"'{str(value)[:80]}'"
+        where = f"{cells.index[0]} {cells.iloc[0]}" if self.converted else f"row {row}"
+        return f"{self.label}, {where}, column {column}: {shown}"
 
 
 @dataclass
@@ -24,9 +45,17 @@ class Import:
 
     tables: dict[str, Source] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Why a table that is there could not be read."""
 
-    def add(self, table: str, label: str, cells: pd.DataFrame) -> None:
-        self.tables[table] = Source(label, cells.set_axis(pd.RangeIndex(1, len(cells) + 1)))
+    def add(self, table: str, label: object, cells: pd.DataFrame) -> None:
+        """A converted table, with its key as the first column."""
+        self.tables[table] = Source(str(label), cells.reset_index(drop=True), converted=True)
+
+    def note(self, text: str, names: Iterable[object]) -> None:
+        """Says something of some elements, if there are any."""
+        if names := list(names):
+            self.notes.append(f"{text}: {listing(names, len(names))}.")
 
 
 @dataclass
@@ -36,19 +65,29 @@ class Faults:
     messages: list[str] = field(default_factory=list)
 
     def add(self, message: str) -> None:
-        self.messages.append(message)
+        if message not in self.messages:
+            self.messages.append(message)
 
-    def cells(self, source: Source, rows: Iterable[Hashable], column: str, problem: str) -> None:
+    def cells(self, source: Citable, rows: Iterable[Hashable], column: str, problem: str) -> None:
         rows = list(rows)
         for row in rows[:_MOST_ALIKE]:
-            value = source.cells[column].loc[row] if column in source.cells else None  # type: ignore[call-overload]
-            shown = "the empty cell" if pd.isna(value) or value == "" else f"'{value}'"
-            self.add(f"{source.label}, row {row}, column {column}: {shown} {problem}")
+            self.add(f"{source.cite(row, column)} {problem}")
         if len(rows) > _MOST_ALIKE:
             self.add(f"{source.label}, column {column}: the same in {len(rows) - _MOST_ALIKE:,} more rows.")
 
-    def stop_if_any(self) -> None:
+    @contextmanager
+    def collecting(self, prefix: str = "") -> Iterator[None]:
+        try:
+            yield
+        except StudyError as error:
+            for message in error.args[1:] or [error.args[0]]:
+                self.add(prefix + message)
+
+    def error(self) -> StudyError:
         if len(self.messages) == 1:
-            raise StudyError(self.messages[0])
+            return StudyError(self.messages[0])
+        return StudyError("The input has these faults:\n" + "\n".join(f"- {m}" for m in self.messages), *self.messages)
+
+    def stop_if_any(self) -> None:
         if self.messages:
-            raise StudyError("The input has these faults:\n" + "\n".join(f"- {m}" for m in self.messages))
+            raise self.error()

@@ -21,9 +21,9 @@ class Supply:
         self.generator = segments["generator"].to_numpy(dtype=int)
         self.generator_bus = case.index("generators")
         self.bus = self.generator_bus[self.generator]
-        self._end = segments.groupby("generator")["mw"].cumsum().to_numpy(dtype=float)
-        # A unit that can consume does so at the cost of its first segment.
-        self._start = np.where(segments["generator"].duplicated(), np.roll(self._end, 1), -np.inf)
+        lowest = np.minimum(case.numbers("generators", "pmin_mw"), 0)[self.generator]
+        self._end = lowest + segments.groupby("generator")["mw"].cumsum().to_numpy(dtype=float)
+        self._start = np.where(segments["generator"].duplicated(), np.roll(self._end, 1), lowest)
         offered = segments["cost"].to_numpy(dtype=float)
         self._cost = np.where(np.isnan(offered), forecast.cost[:, self.generator], offered)
         self.slope = case.numbers("generators", "cost_slope")[self.generator]
@@ -31,7 +31,9 @@ class Supply:
 
     def fill(self, output_mw: Floats) -> Floats:
         """(steps, generators) → the MW in each segment, (steps, segments)."""
-        return np.asarray(np.clip(output_mw[:, self.generator], self._start, self._end) - np.maximum(self._start, 0))
+        return np.asarray(
+            np.clip(output_mw[:, self.generator], self._start, self._end) - np.clip(0, self._start, self._end)
+        )
 
     def total(self, per_segment: Floats) -> Floats:
         return sum_by(per_segment, self.generator, self.count)

@@ -60,7 +60,8 @@ class Engine:
         for at, step in enumerate(steps.tolist()):
             try:
                 priced, final, bounds, relaxed = self._solve(step)
-                dual = unique_duals(self._programs[0], bounds, priced, final, self._draw) if prices else None
+                floor = self._columns.lowest_price[step]
+                dual = unique_duals(self._programs[0], bounds, priced, final, self._draw, floor) if prices else None
             except SolverError as error:
                 error.step = step
                 raise

@@ -1,6 +1,6 @@
 """One set of prices where the optimum allows several, as when demand ends exactly on a step of the supply curve.
 
-The rule: the smallest shadow prices, then the prices nearest to zero, so the last accepted bid sets the price.
+The rule: the smallest shadow prices, then the lowest prices, so the last accepted bid sets the price.
 """
 
 import numpy as np
@@ -13,8 +13,13 @@ from fbmc.clearing.solver import Bounds, Program, Solution, SolverError
 _BALANCE_WEIGHT = 1e-3
 
 
-def unique_duals(program: Program, bounds: Bounds, priced: Solution, final: Solution, draw: Floats) -> Floats:
-    """`priced` has one set of optimal duals, `final` the chosen dispatch, and `draw` a lottery number per row."""
+def unique_duals(
+    program: Program, bounds: Bounds, priced: Solution, final: Solution, draw: Floats, floor: float
+) -> Floats:
+    """`priced` has one set of optimal duals, `final` the chosen dispatch, and `draw` a lottery number per row.
+
+    A price that could fall without end stops at `floor`.
+    """
     can_fall = final.x > bounds.lower + TOLERANCE_MW
     can_rise = final.x < bounds.upper - TOLERANCE_MW
     active = (final.activity > bounds.row_upper - TOLERANCE_MW).nonzero()[0]
@@ -28,11 +33,11 @@ def unique_duals(program: Program, bounds: Bounds, priced: Solution, final: Solu
     # The unknowns are the duals' positive and negative parts. Bounds are set around the solver's own duals,
     # so that its rounding cannot make this infeasible.
     movable = can_fall | can_rise
-    dual, reduced_cost = priced.dual[active], priced.reduced_cost[movable]
+    balance = np.isfinite(bounds.row_lower[active])
+    dual, reduced_cost = priced.dual[active] - floor * balance, priced.reduced_cost[movable]
     now = columns[movable] @ dual
     lowest = np.where(can_fall[movable], now + np.minimum(reduced_cost, 0) * ~can_rise[movable], -np.inf)
     highest = np.where(can_rise[movable], now + np.maximum(reduced_cost, 0) * ~can_fall[movable], np.inf)
-    balance = np.isfinite(bounds.row_lower[active])
     weight = np.where(balance, _BALANCE_WEIGHT, 1.0) * (1 + draw[active] / 10)
     upper = np.concatenate([np.where(balance, np.inf, np.maximum(dual, 0)), np.full(len(active), np.inf)])
     found = Program(sparse.csr_array(np.hstack([columns[movable], -columns[movable]]))).solve(
@@ -41,5 +46,5 @@ def unique_duals(program: Program, bounds: Bounds, priced: Solution, final: Solu
     if found is None:
         raise SolverError("HiGHS found no prices for the optimum")
     duals = np.zeros(len(priced.dual))
-    duals[active] = found.x[: len(active)] - found.x[len(active) :]
+    duals[active] = found.x[: len(active)] - found.x[len(active) :] + floor * balance
     return duals

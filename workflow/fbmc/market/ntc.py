@@ -10,8 +10,8 @@ from fbmc.market.design import TRADE_RELUCTANCE, Market
 
 
 def border_limits(coupling: Coupling, ntc_mw: Floats, zone_limit_mw: Floats) -> ListedLimits:
-    """The NTCs and zone limits outside the flow-based region. Inside it, the domain has them."""
-    zones, outer, outside = coupling.borders.zones, ~coupling.inside, ~coupling.region
+    """The NTCs outside the flow-based region, and the zone limits that the domain does not have."""
+    zones, outer, outside = coupling.borders.zones, ~coupling.inside, ~coupling.limited_by_domain
     state = np.eye(len(zones) + len(coupling.names))
     exchanges = both_ways(coupling.borders.names[outer], state[2 * len(zones) :][outer], *ntc_mw[:, :, outer])
     export_mw, import_mw = (np.tile(limit, (ntc_mw.shape[1], 1)) for limit in zone_limit_mw[outside].T)

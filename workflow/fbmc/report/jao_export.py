@@ -5,22 +5,26 @@ from typing import Any
 
 import pandas as pd
 
-from fbmc.case.jao import PTDF_PREFIX
+from fbmc.case.readers.jao import PTDF_PREFIX
+from fbmc.report.csv_text import as_text
+from fbmc.report.tables import stack
 
 
-def jao_csv(domain: pd.DataFrame, scenario: Mapping[str, Any]) -> str:
+def jao_csv(domain: pd.DataFrame, times: pd.Series, scenario: Mapping[str, Any]) -> str:
     """Numbers are not rounded, so that the file clears to the same prices. What we do not model stays empty."""
+    # A step with no CNEC gets a row that limits nothing. With no row, it would look like a gap in the file.
+    free = pd.DataFrame({"time": times[~times.isin(domain["time"])], "cne": "No constraint", "contingency": ""})
+    free = free.assign(direction="direct", ram=9999.0, **dict.fromkeys(domain.filter(regex="^ptdf_").columns, 0.0))
+    domain = stack([domain, free]).reindex(columns=domain.columns).sort_values("time", kind="stable")
     min_ram = None if scenario["flow_based"]["domain"] else scenario["flow_based"]["min_ram"]
     on_zone = domain["direction"].isin(("export", "import"))
     columns = {
         "DateTimeUtc": domain["time"].dt.strftime("%Y/%m/%d %H:%M:%S"),
         "Tso": "",
-        "CneName": _text(
-            domain["cne"].mask(on_zone, "External Constraint " + domain["cne"] + "_" + domain["direction"])
-        ),
+        "CneName": domain["cne"].mask(on_zone, "External Constraint " + domain["cne"] + "_" + domain["direction"]),
         "CneEic": "",
         "Direction": domain["direction"].str.upper().mask(on_zone, ""),
-        "ContName": _text(domain["contingency"]),
+        "ContName": domain["contingency"],
         "Presolved": domain["presolved"].map({True: "true", False: "false"}) if "presolved" in domain else "",
         "Ram": domain["ram"],
         "MinRamFactor": "" if min_ram is None else f"{100 * min_ram:g}",
@@ -41,9 +45,4 @@ def jao_csv(domain: pd.DataFrame, scenario: Mapping[str, Any]) -> str:
             if name.startswith("ptdf_")
         },
     }
-    return pd.DataFrame(columns).to_csv(sep=";", index=False, lineterminator="\n")
-
-
-def _text(names: pd.Series) -> pd.Series:
-    """A spreadsheet would run a name such as =A1 as a formula."""
-    return names.str.replace(r"^(?=[=+@-])", "'", regex=True)
+    return as_text(pd.DataFrame(columns)).to_csv(sep=";", index=False, lineterminator="\n")

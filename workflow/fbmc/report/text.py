@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fbmc.chunks import Chunk
-from fbmc.errors import listing
+from fbmc.errors import listing, shortened
 from fbmc.results import Results
 
 _WIDTH = 110
@@ -79,6 +79,7 @@ def _bullets(results: Results, notes: list[tuple[str, str]]) -> list[str]:
     holders: dict[str, list[str]] = {}
     for scenario, note in notes:
         holders.setdefault(note, []).append(scenario)
+    holders = {shortened(note): names for note, names in holders.items()}
     texts = [
         note if len(names) == len(results.scenarios) else f"{listing(names)}: {note}" for note, names in holders.items()
     ]

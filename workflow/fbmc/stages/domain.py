@@ -13,7 +13,8 @@ from fbmc.capacity.domain import exchange_ptdf
 from fbmc.capacity.gsk import BaseCase, shift_keys, strategy_per_zone
 from fbmc.capacity.ram import MarginRule, long_term_flow
 from fbmc.capacity.zonal_ptdf import ZonalPtdf
-from fbmc.case.gsk_file import read_weights
+from fbmc.case.readers.gsk_file import read_weights
+from fbmc.clearing.network import TRADE_DIRECTIONS
 from fbmc.stages.domain_tables import cnecs_table, coupling_for, margins_table
 from fbmc.stages.job import Job
 from fbmc.stages.markets import base_case_situation
@@ -30,6 +31,10 @@ def run(job: Job) -> None:
     if settings.f0 == "zero":
         f0, fuaf = np.zeros_like(f0), np.zeros_like(fuaf)
     terms = margin_rule(job, rows, ptdf, coupling).terms(f0, fuaf)
+    if not selected.any(axis=1).all():
+        job.notes.append("In some steps the domain has no CNEC, so nothing limits trade inside its region.")
+    if (terms["lta_margin"] * np.isin(table["direction"], TRADE_DIRECTIONS) > 0).any():
+        job.notes.append("Long-term allocations exceed a zone's limit, and the domain widens it to contain them.")
     job.write(
         {
             "gsk": gsk_table,
@@ -50,7 +55,7 @@ def _gsk(job: Job) -> tuple[Floats, pd.DataFrame]:
     settings, zones = job.settings.flow_based, job.zones
     given = {}
     if settings.gsk_file:
-        given["file"] = read_weights(Path(settings.gsk_file), job.case)
+        given["file"] = read_weights(Path(settings.gsk_file), job.case, job.case_settings, job.notes)
     if settings.fitted:
         given |= {str(name): rows["gsk"].to_numpy() for name, rows in job.read("gsk_fit", "gsk").groupby("strategy")}
     strategies = strategy_per_zone("file" if settings.gsk_file else settings.gsk, zones)

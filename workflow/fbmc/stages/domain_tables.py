@@ -65,7 +65,9 @@ def coupling_for(job: Job, published_hubs: list[str]) -> Coupling:
     buses, split = split_by_island(grid.buses, job.case["buses"]["zone"].to_numpy(), island)
     zones = zones_from(buses) if len(grid.branches) else synchronous_areas(zones_from(buses), published_hubs)
     borders = borders_of(job.case, grid, zones)
-    coupling, notes = published_coupling(borders, published_hubs, settings.virtual_hubs, settings.domain)
+    coupling, notes = published_coupling(
+        borders, published_hubs, settings.virtual_hubs, settings.domain, bool(len(grid.branches))
+    )
     job.zones, job.borders = zones, coupling.borders
     job.notes += split + notes
     return coupling

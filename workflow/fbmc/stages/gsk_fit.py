@@ -13,7 +13,9 @@ _DEFAULT_TRAINING = pd.Timedelta(days=7)
 
 def run(job: Job) -> None:
     settings = job.settings.flow_based
-    span = within_case(settings.training, job.store.read_case(None, series=()).times, "flow_based.training")
+    span = within_case(
+        settings.training, job.store.read_case(None, series=()).times, "flow_based.training", job.case_settings.timezone
+    )
     job.chunk = span if settings.training.end else Chunk(span.start, min(span.end, span.start + _DEFAULT_TRAINING))
     job.notes.append(f"Fitted GSKs are trained on the base case from {job.chunk.start} to {job.chunk.end}.")
     outcome, injection = base_case.solve(job)

@@ -1,9 +1,9 @@
 """Reads the user's case, checks it, and stores it as case tables."""
 
 from fbmc import checksums
-from fbmc.case.formats import read_case, source_files
+from fbmc.case.formats import import_report, read_case, source_files
 from fbmc.settings import CaseSettings
-from fbmc.store import Store
+from fbmc.store import Store, write_text
 
 
 def run(store: Store, settings: CaseSettings) -> None:
@@ -13,3 +13,4 @@ def run(store: Store, settings: CaseSettings) -> None:
     store.write_case(
         case, {"stage": "case", "settings": {"case": settings.model_dump()}, "inputs": inputs, "files": files}
     )
+    write_text(store.import_report, import_report(case, settings))

@@ -16,7 +16,7 @@ from fbmc.grid.outages import Outages
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones, zones_from
 from fbmc.plan import Plan
-from fbmc.settings import Scenario
+from fbmc.settings import CaseSettings, Scenario
 from fbmc.store import Store
 
 
@@ -27,6 +27,10 @@ class Job:
         self.settings = Scenario.model_validate(self.task.settings)
         """Only what reaches this task; the rest has its default."""
         self.notes: list[str] = []
+
+    @property
+    def case_settings(self) -> CaseSettings:
+        return CaseSettings.model_validate(self.plan.study["case"])
 
     @cached_property
     def case(self) -> Case:

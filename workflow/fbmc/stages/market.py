@@ -34,14 +34,16 @@ def run(job: Job) -> None:
     welfare = settlement.settle(outcome, curves, zones, job.case["generators"]["renewable"].to_numpy())
     constraints = tidy.timed(outcome.constraints, job.times)
     rent = constraints["shadow_price"] * constraints["mw"] * job.case.hours[outcome.constraints["step"]]
-    zone = {"zone": zones.names}
+    zone, dead = {"zone": zones.names}, _without_market(job)
     if design == "nodal":
-        tables["nodal_prices"] = tidy.long(job.times, {"bus": job.grid.buses}, price=outcome.bus_price)
+        tables["nodal_prices"] = tidy.long(
+            job.times, {"bus": job.grid.buses}, price=np.where(dead[zones.of_bus], np.nan, outcome.bus_price)
+        )
     if not job.settings.flow_based.domain:
         tables["exchanges"] = _exchanges(job, outcome, coupling, job.grid.flows(injection, schedule.link_mw), price)
     job.write(
         {
-            "prices": tidy.long(job.times, zone, price=price),
+            "prices": tidy.long(job.times, zone, price=np.where(dead, np.nan, price)),
             "net_positions": tidy.long(job.times, zone, mw=zones.sum(injection)),
             "welfare": tidy.long(job.times, zone, None, **{name: value * hours for name, value in welfare.items()}),
             "constraints": _with_broken(constraints.drop(columns="row").assign(congestion_rent=rent), tables),
@@ -58,6 +60,14 @@ def border_table(job: Job, column: str, values: Floats, shown: Bools) -> pd.Data
     link = np.tile(np.where(borders.dc, borders.names, "")[shown], 2)
     keys = {"from_zone": zone[ends.ravel()], "to_zone": zone[ends[::-1].ravel()], "link": link}
     return tidy.long(job.times, keys, None, **{column: np.hstack(list(values[:, :, shown]))})
+
+
+def _without_market(job: Job) -> Bools:
+    """The zones on an island with no generator, load or link. They have no price."""
+    buses = np.concatenate(
+        [job.case.index("generators"), job.case.index("loads"), job.grid.link_from, job.grid.link_to]
+    )
+    return ~np.isin(job.zones.island, job.zones.island[job.zones.of_bus[buses]])
 
 
 def _flow_based(job: Job, curves: Curves) -> tuple[Outcome, Coupling, Tables]:

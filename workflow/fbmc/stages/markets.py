@@ -36,14 +36,18 @@ def ntc_coupling(borders: Borders) -> Coupling:
 
 def ntc_market(job: Job, coupling: Coupling, ntc_mw: Floats) -> Market:
     limits = border_limits(coupling, ntc_mw, zone_limits(job.case, coupling.borders.zones))
-    return zonal_market(coupling, limits, resting_links(job.grid))
+    return zonal_market(coupling, limits, _held_links(job))
 
 
 def flow_based_market(job: Job, domain: Domain, ntc_mw: Floats) -> Market:
     coupling = domain.coupling
     outer = border_limits(coupling, ntc_mw, zone_limits(job.case, coupling.borders.zones))
-    held = job.array("base_case", "links") if "base_case" in job.task.needs else resting_links(job.grid)
-    return zonal_market(coupling, domain_limits(domain, outer), held)
+    return zonal_market(coupling, domain_limits(domain, outer), _held_links(job))
+
+
+def _held_links(job: Job) -> Floats:
+    """Capacities that rest on a base case assume its flows on the links inside zones."""
+    return job.array("base_case", "links") if "base_case" in job.task.needs else resting_links(job.grid)
 
 
 def outer_ntc(job: Job, coupling: Coupling) -> Floats:

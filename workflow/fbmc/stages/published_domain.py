@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fbmc.case import jao
+from fbmc.arrays import Floats
+from fbmc.case.readers import jao
 from fbmc.clearing.network import LABELS
 from fbmc.errors import StudyError
 from fbmc.stages.domain_tables import coupling_for
@@ -20,12 +21,10 @@ def run(job: Job) -> None:
         f"The market clears on the published domain {path}. The base case, RAM refinement and redispatch need a "
         "grid and are skipped, so there are no flows and no total cost."
     )
-    if len(job.case["lta"]) or len(job.case["zone_limits"]):
-        job.notes.append(
-            "A published domain stands as it is: `lta`, and `zone_limits` inside its region, do not change it."
-        )
+    if len(job.case["lta"]):
+        job.notes.append("A published domain stands as it is: the `lta` table does not change it.")
     rows = published.rows.join(published.ptdf.add_prefix("ptdf_"))
-    valid = _valid_at(job.times, pd.DatetimeIndex(rows["time"].unique()).sort_values(), path)
+    valid = _valid_at(job.times, job.case.hours, pd.DatetimeIndex(rows["time"].unique()).sort_values(), path)
     rows = (
         pd.DataFrame({"step": job.times, "time": valid})
         .merge(rows)
@@ -45,9 +44,13 @@ def run(job: Job) -> None:
     job.write({"cnecs": keys.join(ptdf), "margins": keys.join(rows[[*jao.TERMS, "fav"]])})
 
 
-def _valid_at(steps: pd.DatetimeIndex, published: pd.DatetimeIndex, path: Path) -> pd.DatetimeIndex:
+def _valid_at(steps: pd.DatetimeIndex, hours: Floats, published: pd.DatetimeIndex, path: Path) -> pd.DatetimeIndex:
     """An hourly domain holds for each quarter of its hour."""
     lasts = pd.Timedelta(hours=1) if (published == published.floor("h")).all() else pd.Timedelta(minutes=15)
+    if lasts < pd.Timedelta(hours=1) and (hours > 0.25).any():
+        raise StudyError(
+            f"{path} has a domain per quarter hour, but the case's steps are longer. Make them 15 minutes."
+        )
     latest = published[np.maximum(published.searchsorted(steps, side="right") - 1, 0)]
     missing = (latest > steps) | (steps >= latest + lasts)
     if missing.any():

@@ -6,6 +6,7 @@ import pandas as pd
 
 from fbmc.case.source import Import
 from fbmc.errors import StudyError, listing
+from fbmc.settings import CaseSettings
 
 CREDIT = "RTS-GMLC data: DOE/NREL/ALLIANCE. Credit them in any publication that uses these results."
 _RENEWABLE = ("HYDRO", "ROR", "PV", "RTPV", "WIND", "CSP")
@@ -13,7 +14,7 @@ _AVAILABILITY = ("Hydro/{}_hydro", "PV/{}_pv", "RTPV/{}_rtpv", "WIND/{}_wind", "
 _VIEWS = {"": "DAY_AHEAD", "_actual": "REAL_TIME"}
 
 
-def read(folder: Path) -> Import:
+def read(folder: Path, settings: CaseSettings) -> Import:
     try:
         return _read(folder)
     except (OSError, KeyError, ValueError, TypeError) as error:
@@ -81,10 +82,10 @@ def _read(folder: Path) -> Import:
         by_area = _hourly(series / f"Load/{prefix}_regional_Load.csv")
         demand = by_area[loaded["Area"].astype(str)] * share.to_numpy()
         demand.columns = pd.Index(loaded["Bus ID"].astype(str))
-        found.add("demand" + view, str(series / "Load"), demand.reset_index())
+        found.add("demand" + view, series / f"Load/{prefix}*", demand.reset_index())
         available = pd.concat([_hourly(series / f"{name.format(prefix)}.csv") for name in _AVAILABILITY], axis=1)
         available = available.clip(upper=pmax[available.columns].astype(float), axis=1)
-        found.add("availability" + view, str(series), available.reset_index())
+        found.add("availability" + view, series / f"*/{prefix}*", available.reset_index())
     return found
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fbmc.arrays import Floats
-from fbmc.case.files import read_table
 from fbmc.case.model import Case
-from fbmc.case.parse import parse_table
+from fbmc.case.parse import Parser, completed
 from fbmc.case.schema import Column, Table
 from fbmc.case.source import Faults
+from fbmc.case.text.files import read_table
 from fbmc.errors import StudyError
+from fbmc.settings import CaseSettings
 
 _KEYS = Table(
     "Weights, which are normalised per zone. A bus with no row has none.",
@@ -24,10 +25,11 @@ _KEYS = Table(
 )
 
 
-def read_weights(path: Path, case: Case) -> Floats:
+def read_weights(path: Path, case: Case, settings: CaseSettings, notes: list[str]) -> Floats:
     """(steps or 1, buses)"""
-    source, faults = read_table(path), Faults()
-    rows = parse_table(source, _KEYS, faults, [])
+    faults = Faults()
+    source = Parser(settings, faults, notes).table(read_table(path, ["bus", "gsk"], settings.encoding, notes), _KEYS)
+    rows = completed(source, _KEYS, faults)
     faults.stop_if_any()
     buses = case.names("buses")
     faults.cells(source, rows.index[~rows["bus"].isin(buses)], "bus", "is not a bus of the case. Correct it.")

@@ -1,0 +1,57 @@
+"""The costs and flows here are PyPSA 1.4's own, with storage left out. It also wrote the synthetic network."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from fbmc import StudyError
+from harness import DESIGNS, pivot, run, shared_data
+from oracle import injections, pandapower_flows, pandapower_net
+
+HERE = Path(__file__).parent
+NODAL = {"nodal": DESIGNS["nodal"]}
+
+
+def nodal(tmp_path, path):
+    return run(tmp_path, {"format": "pypsa", "path": str(path)}, NODAL, check=True)
+
+
+@pytest.mark.parametrize("name", ["pypsa_synthetic", "pypsa_synthetic.nc"])
+def test_types_taps_shifts_links_series_and_weightings(tmp_path, name):
+    results = nodal(tmp_path, HERE / name)
+    assert results.summary[["hours", "generation_cost"]].iloc[0].tolist() == pytest.approx([8, 87_297.1635])
+    flows = pivot(results, "flows", "nodal", "branch", "final_mw")[["1", "2", "3", "transformer 1", "t2", "t3"]]
+    theirs = [140, 108.0772, 78.0772, 19.9909, 78.0772, 31.9228]
+    assert flows.iloc[1].tolist() == pytest.approx(theirs, abs=1e-3)
+    assert results.table("prices")["zone"].unique().tolist() == ["NO", "SE"]
+    report = results.store.import_report.read_text()
+    assert all(f"left out: {name}." in report for name in ("h2", "electrolysis", "old"))
+
+
+@pytest.mark.parametrize("name", ["scigrid-de", "scigrid-de.nc"])
+def test_scigrid(tmp_path, name):
+    results = nodal(tmp_path, shared_data(f"pypsa/{name}"))
+    assert results.summary["total_cost"].item() == pytest.approx(6_948_581.27, abs=0.02)
+    assert "storage units are left out" in results.store.summary_text.read_text()
+
+
+def test_pypsa_eur(tmp_path):
+    results = nodal(tmp_path, shared_data("pypsa/base_s_adm_elec_.nc"))
+    assert results.summary[["hours", "total_cost"]].iloc[0].tolist() == pytest.approx(
+        [8760, 114_161_597_016.5], rel=1e-7
+    )
+    tables = results.store.read_case(None, ()).tables
+    theirs = pandapower_flows(pandapower_net(tables), injections(results, "nodal", tables, "final_mw").iloc[0])
+    ours = pivot(results, "flows", "nodal", "branch", "final_mw").iloc[0]
+    assert (ours - theirs).abs().max() < 1e-6
+
+
+def test_faults(tmp_path):
+    folder = Path(shutil.copytree(HERE / "pypsa_synthetic", tmp_path / "network"))
+    pd.read_csv(folder / "lines.csv").assign(type="rope").to_csv(folder / "lines.csv", index=False)
+    with pytest.raises(StudyError, match="line_types rope are unknown"):
+        nodal(tmp_path, folder)
+    with pytest.raises(StudyError, match="cannot be read as a PyPSA network"):
+        nodal(tmp_path, folder / "lines.csv")

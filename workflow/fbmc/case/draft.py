@@ -1,0 +1,102 @@
+"""A case that is parsed, with `case.tables` laid over it, but not yet checked."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from fbmc import limits
+from fbmc.case.overlay import overlay_table, without
+from fbmc.case.parse import Parsed, Parser, completed
+from fbmc.case.schema import SERIES, TABLES, UNZONED
+from fbmc.case.source import Faults, Import, Source
+from fbmc.errors import listing
+from fbmc.settings import CaseSettings
+
+
+@dataclass
+class Draft:
+    faults: Faults
+    found: Import
+    sources: dict[str, Parsed] = field(default_factory=dict)
+    frames: dict[str, pd.DataFrame] = field(default_factory=dict)
+    series: dict[str, list[Parsed]] = field(default_factory=dict)
+    """Each series in its parts: the import's, then that of `case.tables`."""
+
+    def refuse(self, table: str, bad: pd.Series, column: str, problem: str) -> None:
+        if bad.any():
+            self.faults.cells(self.sources[table], bad.index[bad], column, problem)
+
+    def note(self, text: str, names: Iterable[object]) -> None:
+        self.found.note(text, names)
+
+    def names(self, table: str) -> pd.Series:
+        return self.frames[table][TABLES[table].key[0]]
+
+    def empty(self, table: str, column: str) -> pd.Series:
+        filled = self.sources[table].filled
+        return ~filled[column] if column in filled else pd.Series(True, filled.index)
+
+    def columns(self, series: str) -> list[str]:
+        return [name for part in self.series[series] for name in part.values.columns if name != "time"]
+
+
+def draft_of(found: Import, extra: Import, settings: CaseSettings) -> Draft:
+    draft = Draft(Faults(), Import(notes=found.notes + extra.notes, unreadable=found.unreadable | extra.unreadable))
+    parser = Parser(settings, draft.faults, draft.found.notes)
+    for reason in draft.found.unreadable.values():
+        draft.faults.add(reason)
+    if "buses" in found.tables:
+        limits.check_count(len(found.tables["buses"].cells), limits.MOST_BUSES, "buses", found.tables["buses"].label)
+    given: dict[str, Parsed] = {}
+    for name, table in TABLES.items():
+        layers = [parser.table(layer.tables[name], table) for layer in (found, extra) if name in layer.tables]
+        if not layers and table.required and name not in draft.found.unreadable:
+            needed = listing(column.name for column in table.columns if column.required)
+            draft.faults.add(f"The case has no `{name}` table. Add {name}.csv, with {needed}.")
+            draft.found.unreadable[name] = ""
+        if name in extra.tables:
+            given[name] = layers[-1]
+        layers = layers or [parser.table(Source(name, pd.DataFrame()), table)]
+        draft.sources[name] = overlay_table(layers[0], layers[1], table, draft.faults) if len(layers) > 1 else layers[0]
+    for name, series in SERIES.items():
+        elements = draft.sources[series.of].values.get(TABLES[series.of].key[0], pd.Series())
+        sources = [layer.tables[name] for layer in (found, extra) if name in layer.tables]
+        for source in sources:
+            limits.check_count(len(source.cells), limits.MOST_STEPS, "steps", source.label)
+            if source.cells.empty and source.cells.shape[1] > 1:
+                draft.faults.add(f"{source.label} has no rows. Fill it, or remove it.")
+        parts = [parser.series(source, series, list(elements)) for source in sources if len(source.cells)]
+        draft.series[name] = [part for part in parts if "time" in part.values]
+    _replace_cost_curves(draft, given, own_series="costs" in extra.tables, imported_series="costs" in found.tables)
+    _default_zone(draft)
+    draft.frames = {name: completed(draft.sources[name], table, draft.faults) for name, table in TABLES.items()}
+    return draft
+
+
+def _replace_cost_curves(draft: Draft, given: dict[str, Parsed], own_series: bool, imported_series: bool) -> None:
+    """A cost in `case.tables` replaces the import's in whichever form that came, or it would have no effect."""
+
+    def having(table: str, column: str) -> pd.Index:
+        parsed = given.get(table)
+        if parsed is None or not {column, "generator"} <= set(parsed.values.columns):
+            return pd.Index([], dtype=object)
+        return parsed.values[parsed.filled[column]].set_index("generator").index
+
+    costs = draft.series["costs"]
+    varying = costs[-1].values.columns.drop("time") if own_series and costs else pd.Index([], dtype=object)
+    stepwise = having("offers", "cost")
+    priced = having("generators", "cost").union(varying).union(stepwise)
+    draft.sources["offers"] = without(draft.sources["offers"], "generator", priced.difference(stepwise))
+    if imported_series and costs:
+        costs[0].values.drop(columns=priced.intersection(costs[0].values.columns), inplace=True)
+    units = draft.sources["generators"].values
+    if {"generator", "cost_slope"} <= set(units.columns):
+        flat = priced.difference(having("generators", "cost_slope"))
+        units["cost_slope"] = units["cost_slope"].mask(units["generator"].isin(flat), 0.0)
+
+
+def _default_zone(draft: Draft) -> None:
+    buses = draft.sources["buses"]
+    if buses.converted and not buses.filled["zone"].any():
+        buses.values["zone"], buses.filled["zone"] = UNZONED, True

@@ -1,0 +1,125 @@
+"""The generators, loads, costs and DC lines of a pandapower network, as pandapower's OPF understands them."""
+
+from ast import literal_eval
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fbmc.case.parse import clean_names
+from fbmc.case.readers.cost_curves import Curve, add_offers
+from fbmc.case.source import Import
+
+GENERATORS = ["gen", "sgen", "ext_grid"]
+_RENEWABLE = r"(?i)\b(?:pv|wp|wt)\b|wind|solar"
+
+
+def optional(table: pd.DataFrame, column: str) -> pd.Series:
+    if column not in table:
+        return pd.Series(np.nan, table.index, dtype=float)
+    return table[column].astype(object).where(table[column].notna(), np.nan).astype(float)
+
+
+def element_names(net: Any, kinds: list[str]) -> dict[str, pd.Series]:
+    """Unique over the tables together: `Abel`, or else `line 3` or `Abel (line 3)`. Nameless buses have their index."""
+    given = {kind: clean_names(net[kind]["name"]).replace({"None": "", "nan": ""}) for kind in kinds}
+    counts = pd.concat(given.values()).value_counts()
+    names = {}
+    for kind, name in given.items():
+        index = pd.Series(name.index.astype(str), name.index, dtype=object)
+        made = index if kind == "bus" and (name == "").all() else f"{kind} " + index
+        names[kind] = name.mask(name.map(counts) > 1, name + " (" + made + ")").mask(name == "", made)
+    return names
+
+
+def add_units(found: Import, path: Path, net: Any, bus: pd.Series, fixed: pd.DataFrame) -> None:
+    names = element_names(net, GENERATORS)
+    parts = [_generators(found, net, kind, names[kind], bus) for kind in GENERATORS]
+    units = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    curves = {}
+    for row in net.pwl_cost[net.pwl_cost["power_type"] == "p"].itertuples():
+        points = literal_eval(row.points) if isinstance(row.points, str) else row.points  # text, from Excel
+        name, (low, high, cost) = names.get(row.et, pd.Series()).get(row.element), np.array(points, dtype=float).T
+        if name in units["generator"].to_numpy():
+            curves[str(name)] = Curve(np.append(low[0], high), cost, low[0] * cost[0])
+    add_offers(found, path, units, curves)
+    found.add("generators", path, units)
+    costs = pd.concat([net.poly_cost["et"], net.pwl_cost["et"][net.pwl_cost["et"] != "load"]])
+    found.note(
+        "Costs on these elements are left out",
+        sorted({*costs} - {*GENERATORS, "load"} | {"load"} & {*net.pwl_cost["et"]}),
+    )
+    loads = [*_loads(found, net, bus), fixed]
+    found.add("loads", path, pd.concat([part for part in loads if len(part)] or loads[:1]))
+
+    table, link = net.dcline, element_names(net, ["dcline"])["dcline"]
+    on = table["in_service"].astype(bool) & table["from_bus"].isin(bus.index) & table["to_bus"].isin(bus.index)
+    found.note("DC lines out of service are left out", link[~on])
+    found.note("DC lines have no losses, and run both ways up to max_p_mw unless they have a min_p_mw", link[on])
+    found.note(
+        "DC lines with no max_p_mw are limited to their set point", link[on & optional(table, "max_p_mw").isna()]
+    )
+    limits = {
+        "pmax_mw": optional(table, "max_p_mw").fillna(table["p_mw"].abs()),
+        "pmin_mw": optional(table, "min_p_mw"),
+    }
+    ends = {"from_bus": table["from_bus"].map(bus), "to_bus": table["to_bus"].map(bus)}
+    found.add("links", path, pd.DataFrame({"link": link, **ends, **limits})[on])
+
+
+def _connected(found: Import, net: Any, kind: str, names: pd.Series, bus: pd.Series) -> pd.DataFrame:
+    """The elements in service, with their names, set points and polynomial costs."""
+    table: pd.DataFrame = net[kind]
+    on = table["in_service"].astype(bool) & table["bus"].isin(bus.index)
+    found.note(f"Elements of `{kind}` that are out of service are left out", names[~on])
+    costs = (
+        net.poly_cost[net.poly_cost["et"] == kind]
+        .groupby("element")[["cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]]
+        .sum()
+    )
+    costs = costs.set_axis(["c0", "c1", "c2"], axis="columns").astype(float).reindex(table.index)
+    free = optional(table, "controllable").fillna(float(kind == "gen")).astype(bool) | (kind == "ext_grid")
+    set_mw = optional(table, "p_mw") * optional(table, "scaling").fillna(1.0)
+    limits = {column: optional(table, column) for column in ("min_p_mw", "max_p_mw")}
+    return pd.DataFrame(
+        {**costs, "name": names, "bus": table["bus"].map(bus), "free": free, "set_mw": set_mw, **limits}
+    )[on]
+
+
+def _generators(found: Import, net: Any, kind: str, names: pd.Series, bus: pd.Series) -> pd.DataFrame:
+    unit = _connected(found, net, kind, names, bus)
+    free, carrier = unit["free"], clean_names(net[kind].get("type", names.str[:0]))[unit.index]
+    # pandapower's converters write ±1e9 for no limit.
+    lowest, highest = (unit[column].mask(unit[column].abs() >= 1e9) for column in ("min_p_mw", "max_p_mw"))
+    found.note(f"Elements of `{kind}` that are not controllable run at their set point", unit["name"][~free])
+    found.note(f"Elements of `{kind}` with no max_p_mw are unlimited", unit["name"][free & highest.isna()])
+    found.note(f"Elements of `{kind}` with no min_p_mw cannot go below zero", unit["name"][free & lowest.isna()])
+    lowest, highest = lowest.fillna(0.0).where(free, unit["set_mw"]), highest.fillna(np.inf).where(free, unit["set_mw"])
+    return pd.DataFrame(
+        {
+            "generator": unit["name"],
+            "bus": unit["bus"],
+            "pmax_mw": highest,
+            "pmin_mw": lowest,
+            "cost": unit["c1"].where(lowest != highest, unit["c1"].fillna(0.0)),
+            "cost_slope": 2 * unit["c2"],
+            "fixed_cost": unit["c0"],
+            "carrier": carrier,
+            "renewable": carrier.str.contains(_RENEWABLE).astype(bool),
+        }
+    )
+
+
+def _loads(found: Import, net: Any, bus: pd.Series) -> list[pd.DataFrame]:
+    """A controllable load with a polynomial cost is inelastic up to its minimum, and bids for the rest."""
+    load = _connected(found, net, "load", element_names(net, ["load"])["load"], bus)
+    bids, least = load["free"] & load["c1"].notna(), load["min_p_mw"].fillna(0.0)
+    found.note("Controllable loads with no polynomial cost keep their set point", load["name"][load["free"] & ~bids])
+    firm = pd.DataFrame({"load": load["name"], "bus": load["bus"], "p_mw": least.where(bids, load["set_mw"])})
+    curve = {
+        "p_mw": load["max_p_mw"] - least,
+        "bid_price": -load["c1"] - 2 * load["c2"] * least,
+        "bid_slope": 2 * load["c2"],
+    }
+    return [firm, pd.DataFrame({"load": load["name"] + " bid", "bus": load["bus"], **curve})[bids]]

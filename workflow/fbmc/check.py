@@ -1,0 +1,50 @@
+"""`fbmc check`: all that a run checks before it solves, with no run."""
+
+from pathlib import Path
+
+from fbmc.case.formats import checked, import_report, read_import
+from fbmc.case.source import Faults, Import
+from fbmc.errors import StudyError
+from fbmc.grid.balance import unsupplied_loads
+from fbmc.grid.power_flow import Grid
+from fbmc.report.csv_text import as_text
+from fbmc.stages.plan_study import plan_for
+from fbmc.study_file import load_case_settings, load_study
+
+
+def check(study_file: Path, tables_to: Path | None = None) -> str:
+    """The import report, or an error with every fault of the study file and its case."""
+    faults, study, case = Faults(), None, None
+    with faults.collecting():
+        study = load_study([study_file])
+    if settings := study.case if study else load_case_settings(study_file):
+        with faults.collecting():
+            found = read_import(settings)
+            if tables_to:
+                _write_tables(found, tables_to)
+            case = checked(found, settings)
+    faults.stop_if_any()
+    assert study is not None and case is not None
+    plan = plan_for(study, case, case.during, "")
+    notes = (
+        []
+        if all("published_domain" in stages for stages in plan.scenarios.values())
+        else unsupplied_loads(case, Grid(case))
+    )
+    return (
+        import_report(case, study.case)
+        + "".join(f"- {note}\n" for note in notes)
+        + f"No faults. Scenarios: {len(plan.scenarios):,}. Chunks: {len(plan.chunks):,}."
+    )
+
+
+def _write_tables(found: Import, folder: Path) -> None:
+    files = {folder / f"{name}.csv": source for name, source in found.tables.items() if len(source.cells)}
+    if there := [path for path in files if path.exists()]:
+        raise StudyError(f"{there[0]} exists, and is not overwritten. Choose an empty folder for --write-tables.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, source in files.items():
+            as_text(source.cells).to_csv(path, index=False, encoding="utf-8-sig")
+    except OSError as error:
+        raise StudyError(f"{folder} cannot be written: {error.strerror}. Choose another folder.") from None
