@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from io import TextIOWrapper
 from pathlib import Path
 
 from fbmc import __version__
@@ -36,6 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     export.set_defaults(run=_export_domain)
 
     given = parser.parse_args(arguments)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack the letters of a name
     try:
         given.run(given)
     except StudyError as error:

@@ -4,6 +4,7 @@ import re
 from datetime import datetime
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self, get_args
+from unicodedata import normalize
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -31,6 +32,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 def _safe_name(name: str) -> str:
+    name = normalize("NFC", name)
     if not re.fullmatch(r"\w([\w .,+=-]{0,98}[\w+=-])?", name):
         raise ValueError(
             "a name has up to 100 letters, digits, spaces and the signs _ - . , + =, and starts with a letter or digit"
@@ -63,7 +65,7 @@ def _iso_time(value: object) -> object:
 def _names(value: object) -> list[str]:
     if not isinstance(value, list) or not all(isinstance(name, str | int) for name in value) or not value:
         raise ValueError("write a list of one or more names, such as [A, B]")
-    return sorted({str(name) for name in value})
+    return sorted({normalize("NFC", str(name)) for name in value})
 
 
 def _word_or_names(value: object, words: tuple[str, ...]) -> object:
