@@ -3,13 +3,25 @@ CORES ?= all
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint
+.PHONY: run test test-slurm bench lint
 
 run: $(VENV)/.installed
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(VENV)/.installed
 	$(BIN)/pytest --numprocesses auto
+
+test-slurm: $(VENV)/.installed
+	$(BIN)/pytest tests/slurm/one_node.py
+
+# make bench ROWS="rts week" runs some of the benchmarks.
+bench: $(VENV)/.installed $(VENV)-pypsa/.installed
+	$(BIN)/python tests/benchmarks/run.py --pypsa $(VENV)-pypsa/bin/python $(ROWS)
+
+$(VENV)-pypsa/.installed: envs/requirements-pypsa.txt
+	$(PYTHON) -m venv $(VENV)-pypsa
+	$(VENV)-pypsa/bin/pip install --quiet --requirement envs/requirements-pypsa.txt
+	touch $@
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ from fbmc.plan import Plan
 from fbmc.settings import CaseSettings
 from fbmc.stages import import_case, plan_study
 from fbmc.stages.__main__ import run_stage
-from fbmc.store import TIMELESS, Store
+from fbmc.store import Store, stage_of
 from fbmc.study_file import parse_study
 
 ROOT = Path(__file__).parents[1]
@@ -72,10 +72,9 @@ def run_settings(folder, settings, presolve=False, check=False):
     import_case.run(store, settings.case)
     plan_study.run(store, settings)
     plan = Plan.load(store.plan)
-    for task in plan.tasks.values():
-        if presolve or task.stage != "presolve":
-            for chunk in [""] if task.stage in TIMELESS else plan.chunks:
-                run_stage(task.stage, store, task.folder, chunk)
+    for task, chunk in plan.jobs():
+        if presolve or stage_of(task) != "presolve":
+            run_stage(stage_of(task), store, task, chunk)
     if check:
         run_stage("grid_check", store)
         run_stage("summary", store)

@@ -90,7 +90,8 @@ def test_links_and_named_modules_exist():
             assert (page.parent / target).exists(), (page, target)
         for module in re.findall(r"`([\w/]+\.py)`", content):
             assert any(
-                (folder / module).exists() for folder in (ROOT, page.parent / "examples", ROOT / "workflow", ROOT / "workflow" / "fbmc")
+                (folder / module).exists()
+                for folder in (ROOT, page.parent / "examples", ROOT / "workflow", ROOT / "workflow" / "fbmc")
             ), (page, module)
 
 

@@ -8,7 +8,7 @@ from fbmc.errors import StudyError
 from fbmc.grid.balance import unsupplied_loads
 from fbmc.grid.power_flow import Grid
 from fbmc.report.csv_text import as_text
-from fbmc.stages.plan_study import plan_for
+from fbmc.stages.plan_study import check_study, make_plan
 from fbmc.study_file import load_case_settings, load_study
 
 
@@ -25,7 +25,8 @@ def check(study_file: Path, tables_to: Path | None = None) -> str:
             case = checked(found, settings)
     faults.stop_if_any()
     assert study is not None and case is not None
-    plan = plan_for(study, case, case.during, "")
+    check_study(study, case, case.during)
+    plan = make_plan(study, case, "")
     notes = (
         []
         if all("published_domain" in stages for stages in plan.scenarios.values())

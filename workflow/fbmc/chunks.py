@@ -10,7 +10,7 @@ import pandas as pd
 from fbmc.errors import StudyError
 from fbmc.settings import Period, Span
 
-_VALUES_PER_CHUNK = 5_000_000
+_VALUES_PER_CHUNK = 6_000_000
 _DEFAULT_DAYS = (92, 28, 7, 1)
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from fbmc import __version__
 from fbmc.errors import StudyError
 
+_DEFAULT_STUDY = Path("config", "config.yaml")
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="fbmc", description="Work with flow-based market coupling studies.")
@@ -25,6 +27,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "--write-tables", type=Path, metavar="FOLDER", help="write the imported grid there as CSV, to edit"
     )
     check.set_defaults(run=_check)
+
+    target = "a study file, or a results folder; config/config.yaml by default"
+    status = commands.add_parser(
+        "status", help="say which jobs are done and which are left", epilog="Example: fbmc status study.yaml"
+    )
+    status.add_argument("target", type=Path, nargs="?", default=_DEFAULT_STUDY, help=target)
+    status.set_defaults(run=_status)
+
+    clean = commands.add_parser(
+        "clean",
+        help="remove the stored stages that no scenario uses",
+        epilog="Example: fbmc clean study.yaml --dry-run",
+    )
+    clean.add_argument("target", type=Path, nargs="?", default=_DEFAULT_STUDY, help=target)
+    clean.add_argument("--dry-run", "-n", action="store_true", help="only list them")
+    clean.set_defaults(run=_clean)
 
     export = commands.add_parser(
         "export-domain",
@@ -49,6 +67,18 @@ def _check(given: argparse.Namespace) -> None:
     from fbmc.check import check
 
     print(check(given.study, given.write_tables))
+
+
+def _status(given: argparse.Namespace) -> None:
+    from fbmc.housekeeping import status
+
+    print(status(given.target))
+
+
+def _clean(given: argparse.Namespace) -> None:
+    from fbmc.housekeeping import clean
+
+    print(clean(given.target, given.dry_run))
 
 
 def _export_domain(given: argparse.Namespace) -> None:

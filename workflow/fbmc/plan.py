@@ -9,6 +9,14 @@ from fbmc.tasks import Task
 
 
 @dataclass(frozen=True)
+class Size:
+    buses: int
+    branches: int
+    elements: int
+    steps_per_chunk: int
+
+
+@dataclass(frozen=True)
 class Plan:
     study: dict[str, Any]
     chunks: list[str]
@@ -16,7 +24,20 @@ class Plan:
     """Each scenario's folder per stage."""
     tasks: dict[str, Task]
     inputs: dict[str, str]
-    """Per folder, a checksum of the case and of the user's other files that went into it."""
+    """Per folder, a checksum of the code, of the case and of the user's other files that went into it."""
+    size: Size
+
+    @property
+    def all_margins(self) -> bool:
+        return bool(self.study["storage"]["domain"] == "all")
+
+    def jobs(self) -> list[tuple[str, str]]:
+        """Each folder and chunk, in an order in which they can run."""
+        return [
+            (folder, chunk)
+            for folder, task in self.tasks.items()
+            for chunk in ([""] if task.stage in store.TIMELESS else self.chunks)
+        ]
 
     def users(self, folder: str) -> list[str]:
         """The scenarios that need a folder."""
@@ -34,4 +55,4 @@ class Plan:
     def load(path: Path) -> "Plan":
         saved = store.read_json(path)
         tasks = {folder: Task(**task) for folder, task in saved["tasks"].items()}
-        return Plan(saved["study"], saved["chunks"], saved["scenarios"], tasks, saved["inputs"])
+        return Plan(saved["study"], saved["chunks"], saved["scenarios"], tasks, saved["inputs"], Size(**saved["size"]))

@@ -122,6 +122,10 @@ class Results:
         """Writes a scenario's domain in the layout of JAO's CSV download."""
         from fbmc.report.jao_export import jao_csv
 
+        if not self.plan.all_margins:
+            raise StudyError(
+                "Only the binding rows of the domain are stored. Run the study with `storage.domain: all`."
+            )
         stored.write_text(
             Path(path),
             jao_csv(self.table("domain", scenario), self.steps["time"], self.settings["scenarios"][scenario]),
@@ -151,6 +155,7 @@ class Reader:
     ) -> None:
         self._results, self._names = results, names
         self._during = stored.time_filters(start, end)
+        self.all_margins = results.plan.all_margins
         self.folders = results.plan.scenarios[scenario]
         chunks = [Chunk.named(name) for name in results.plan.chunks]
         # One chunk at least, so that an empty answer has its columns.

@@ -9,7 +9,7 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from fbmc.errors import suggestion
+from fbmc.errors import nearest, suggestion
 from fbmc.limits import MOST_SCENARIOS
 
 GskStrategy = Literal[
@@ -122,7 +122,7 @@ class Settings(BaseModel):
 
     @classmethod
     def _hint(cls, key: str) -> str:
-        for section, field in Scenario.model_fields.items():
+        for section, field in () if nearest(key, cls.model_fields, 0.8) else Scenario.model_fields.items():
             if key.removeprefix(f"{section}.") in getattr(field.annotation, "model_fields", ()):
                 return f"A scenario, or `defaults`, takes it as `{section}: {{{key.split('.')[-1]}: ...}}`."
         return suggestion(key, cls.model_fields)
@@ -260,10 +260,22 @@ class Scenario(Settings):
         return self
 
 
+class StorageSettings(Settings):
+    flows: Literal["all", "loaded"] = "all"
+    loaded_above: Share = 0.7
+    domain: Literal["all", "binding"] = "all"
+
+
+class SolverSettings(Settings):
+    time_limit_s: float = Field(600.0, gt=0)
+
+
 class Study(Settings):
     name: Name
     case: CaseSettings
     period: Period = Period()
+    storage: StorageSettings = StorageSettings()
+    solver: SolverSettings = SolverSettings()
     defaults: Scenario = Scenario()
     scenarios: dict[Name, Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)
     """With the defaults filled in."""

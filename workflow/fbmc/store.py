@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fbmc import __version__
@@ -24,11 +25,11 @@ STAGE_TABLES = {
     "gsk_fit": ("gsk", "training_error"),
     "domain": ("gsk", "cnecs", "margins"),
     "published_domain": ("cnecs", "margins"),
-    "refinement": ("margins", "history"),
+    "refinement": ("history", "margins"),
     "presolve": ("presolved", "hub_ranges", "max_exchanges"),
     "market": (
         *("prices", "nodal_prices", "net_positions", "hub_positions", "dispatch", "loads", "links"),
-        *("exchanges", "ntc", "constraints", "welfare", "gsk_quality"),
+        *("exchanges", "ntc", "constraints", "welfare", "gsk_quality", "margins"),
     ),
     "redispatch": ("dispatch", "loads", "links", "shifters", "flows", "constraints", "costs"),
 }
@@ -40,6 +41,7 @@ _STEPS_PER_ROW_GROUP = 672
 _UNIT_OF_SUFFIX = {"_mw": "MW", "_mwh": "MWh", "_deg": "°", "price": "currency/MWh", "hours": "h"}
 _UNIT_OF_SUFFIX |= dict.fromkeys(("_cost", "_surplus", "_rent", "_value", "_payment"), "currency")
 _UNIT_OF_NAME = dict.fromkeys(("mw", "fmax", "frm", "fav", "fref", "f0", "fuaf", "amr", "lta_margin", "ram"), "MW")
+_RELATIONS = {">=": "greater_equal", "<": "less", "==": "equal"}
 Filters = list[tuple[str, str, Any]]
 
 
@@ -90,6 +92,22 @@ class Store:
 
     def tables(self, folder: str, chunk: str) -> list[Path]:
         return [self.table(folder, table, chunk) for table in STAGE_TABLES[stage_of(folder)]]
+
+    def kept_tables(self, folder: str, chunk: str, all_margins: bool) -> list[Path]:
+        """Without `all_margins`, the margins before the market are removed once it has cleared."""
+        passing = None if all_margins or stage_of(folder) == "market" else self.table(folder, "margins", chunk)
+        return [path for path in self.tables(folder, chunk) if path != passing]
+
+    def files_of(self, folder: str, chunk: str) -> list[Path]:
+        """All that one job writes."""
+        return [*self.tables(folder, chunk), self.log(self.job(folder, chunk)), self.benchmark(self.job(folder, chunk))]
+
+    def stage_folders(self) -> list[Path]:
+        return [self.root / kind / stage for kind in ("", "logs", "benchmarks") for stage in STAGE_TABLES]
+
+    @staticmethod
+    def job(folder: str, chunk: str) -> str:
+        return folder if stage_of(folder) in TIMELESS else f"{folder}/{chunk}"
 
     def log(self, job: str) -> Path:
         return self.root / "logs" / f"{job}.log"
@@ -143,15 +161,37 @@ def write_table(path: Path, frame: pd.DataFrame, about: Mapping[str, Any], row_g
 def read_table(path: Path, filters: Filters | None = None, columns: list[str] | None = None) -> pd.DataFrame:
     try:
         if filters:
-            table = pq.read_table(
-                path, columns=columns, filters=filters, partitioning=None, page_checksum_verification=True
-            )
+            table = _filtered(pq.ParquetFile(path, page_checksum_verification=True), filters, columns)
         else:
-            table = pq.ParquetFile(path, page_checksum_verification=True).read(columns)
+            table = pq.ParquetFile(path, page_checksum_verification=True).read(columns, use_threads=False)
         frame: pd.DataFrame = table.to_pandas(use_threads=False)
-    except (OSError, pa.ArrowException) as error:
+    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise _unreadable(path, error) from None
     return frame
+
+
+def _filtered(file: pq.ParquetFile, filters: Filters, columns: list[str] | None) -> pa.Table:
+    """One row group at a time, and only those whose times may match."""
+    parts = [file.schema_arrow.empty_table().select(columns or file.schema_arrow.names)]
+    for group in range(file.num_row_groups):
+        if all(_may_match(file, group, *condition) for condition in filters):
+            rows = file.read_row_group(group, columns, use_threads=False)
+            for column, relation, value in filters:
+                if relation == "in":
+                    rows = rows.filter(pc.is_in(rows[column].cast(pa.string()), pa.array(value, pa.string())))
+                else:
+                    rows = rows.filter(
+                        pc.call_function(_RELATIONS[relation], [rows[column], pa.scalar(value, rows[column].type)])
+                    )
+            parts.append(rows)
+    return pa.concat_tables(parts)
+
+
+def _may_match(file: pq.ParquetFile, group: int, column: str, relation: str, value: Any) -> bool:
+    known = file.metadata.row_group(group).column(file.schema_arrow.get_field_index(column)).statistics
+    if relation == "in" or known is None or not known.has_min_max:
+        return True
+    return bool((relation == "<" or known.max >= value) and (relation == ">=" or known.min <= value))
 
 
 def read_about(path: Path) -> dict[str, Any]:
@@ -202,7 +242,7 @@ def _unit(column: str) -> str:
 
 def _atomically(path: Path, write: Callable[[Path], object]) -> None:
     """A reader, or a run after a crash, finds the whole file or none."""
-    draft = path.with_name(f".{path.name}.partial")
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")  # a job may outlive a killed run
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write(draft)

@@ -9,7 +9,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from fbmc.settings import Scenario, Study
+from fbmc.settings import Scenario, StorageSettings, Study
 
 _DOMAIN_SETTINGS = (
     "gsk",
@@ -36,6 +36,15 @@ class Task:
     files: list[str]
     """The user's files that it reads, besides the case."""
 
+    @property
+    def scenario(self) -> Scenario:
+        """With only the settings that reach this task; the rest have their defaults."""
+        return Scenario.model_validate({name: part for name, part in self.settings.items() if name != "storage"})
+
+    @property
+    def storage(self) -> StorageSettings:
+        return StorageSettings.model_validate(self.settings.get("storage"))
+
 
 @dataclass
 class Tasks:
@@ -47,22 +56,29 @@ class Tasks:
 def tasks_of(study: Study) -> Tasks:
     tasks = Tasks()
     for name, scenario in study.scenarios.items():
-        chain = _Chain(scenario)
+        chain = _Chain(scenario, study.storage)
         tasks.by_folder |= chain.tasks
         tasks.by_scenario[name] = {task.stage: task.folder for task in chain.tasks.values()}
     return tasks
 
 
 class _Chain:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, storage: StorageSettings) -> None:
         self.tasks: dict[str, Task] = {}
         self._scenario = scenario
-        self._values = scenario.model_dump(mode="json")
+        self._values = scenario.model_dump(mode="json") | {"storage": storage.model_dump()}
+        self._flow_keys = ["storage.flows", "storage.loaded_above"] if storage.flows == "loaded" else []
+        self._domain_keys = ["storage.domain"] if storage.domain == "binding" else []
         self._published = False
         market = self._market()
         if not self._published:
             needs = {"sensitivities": self._sensitivities(), "market": market}
-            self._add("redispatch", scenario.market.design, ["redispatch.objective", "redispatch.markup"], needs)
+            self._add(
+                "redispatch",
+                scenario.market.design,
+                ["redispatch.objective", "redispatch.markup", *self._flow_keys],
+                needs,
+            )
 
     def _add(self, stage: str, label: str, keys: list[str], needs: dict[str, str], file: str | None = None) -> str:
         settings: dict[str, dict[str, Any]] = {}
@@ -90,14 +106,15 @@ class _Chain:
         return keys, {"sensitivities": self._sensitivities(secure=method in ("nodal", "zero_exchange"))}
 
     def _base_case(self) -> str:
-        return self._add("base_case", self._scenario.base_case.method, *self._base_case_inputs())
+        keys, needs = self._base_case_inputs()
+        return self._add("base_case", self._scenario.base_case.method, keys + self._flow_keys, needs)
 
     def _domain(self) -> dict[str, str]:
         """What a market on the domain reads."""
         flow_based = self._scenario.flow_based
         if flow_based.domain:
             self._published = True
-            keys = ["flow_based.domain", "flow_based.virtual_hubs", *self._ntc_keys()]
+            keys = ["flow_based.domain", "flow_based.virtual_hubs", *self._ntc_keys(), *self._domain_keys]
             domain = self._add("published_domain", "file", keys, {}, flow_based.domain)
             return {"domain": domain, "margins": domain}
         needs = {"base_case": self._base_case(), "sensitivities": self._sensitivities()}
@@ -106,7 +123,7 @@ class _Chain:
             keys, before = self._base_case_inputs()
             fit["gsk_fit"] = self._add("gsk_fit", "fit", [*keys, "flow_based.gsk", "flow_based.training"], before)
         label = "file" if flow_based.gsk_file else flow_based.gsk if isinstance(flow_based.gsk, str) else "by_zone"
-        keys = [f"flow_based.{key}" for key in _DOMAIN_SETTINGS]
+        keys = [f"flow_based.{key}" for key in _DOMAIN_SETTINGS] + self._domain_keys
         needs["domain"] = margins = self._add("domain", label, keys, needs | fit, flow_based.gsk_file)
         refinement = self._scenario.refinement
         if refinement.max_iterations:

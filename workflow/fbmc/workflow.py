@@ -3,15 +3,16 @@
 import shlex
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fbmc import checksums
+from fbmc import checksums, resources
 from fbmc.case.formats import source_files
 from fbmc.errors import StudyError
-from fbmc.plan import Plan
+from fbmc.plan import Plan, Size
 from fbmc.stages.logged import FAULT
-from fbmc.store import STAGE_TABLES, TIMELESS, Store, stage_of
+from fbmc.store import STAGE_TABLES, Store, stage_of
 from fbmc.study_file import load_study
 from fbmc.tasks import tasks_of
 
@@ -32,6 +33,7 @@ class StudyRules:
             print(f"{FAULT}{error}", file=sys.stderr)
             raise SystemExit(1) from None
         self.store = Store.of(self.study.name)
+        self._all_margins = self.study.storage.domain == "all"
         self.code = checksums.of_code()
 
     def command(self, stage: str) -> str:
@@ -50,22 +52,27 @@ class StudyRules:
 
         return of_job
 
-    def outputs(self, stage: str) -> list[Path]:
-        return self.store.tables(f"{stage}/{{task}}", "{chunk}")
+    def outputs(self, stage: str, temp: Callable[[str], str]) -> list[str]:
+        """`temp` is Snakemake's mark for a file that goes once the jobs that read it are done."""
+        folder = f"{stage}/{{task}}"
+        kept = self.store.kept_tables(folder, "{chunk}", self._all_margins)
+        return [str(path) if path in kept else temp(str(path)) for path in self.store.tables(folder, "{chunk}")]
 
     def log(self, stage: str) -> Path:
-        return self.store.log(self._job(stage))
+        return self.store.log(self.store.job(f"{stage}/{{task}}", "{chunk}"))
 
     def benchmark(self, stage: str) -> Path:
-        return self.store.benchmark(self._job(stage))
+        return self.store.benchmark(self.store.job(f"{stage}/{{task}}", "{chunk}"))
 
     def inputs(self, stage: str) -> Callable[[Any], list[str]]:
         def of_job(wildcards: Any) -> list[str]:
-            task = self.tasks[f"{stage}/{wildcards.task}"]
+            task, chunk = self.tasks[f"{stage}/{wildcards.task}"], wildcards.get("chunk", "")
             before = [
-                path for folder in task.needs.values() for path in self.store.tables(folder, wildcards.get("chunk", ""))
+                self.store.table(folder, table, chunk)
+                for folder in task.needs.values()
+                for table in _read_by_others(folder)
             ]
-            return list(dict.fromkeys(map(str, [*self.store.case_tables(), *before, *task.files])))
+            return list(dict.fromkeys(map(str, [self.store.case_table("buses"), *before, *task.files])))
 
         return of_job
 
@@ -75,11 +82,32 @@ class StudyRules:
         def of_job(_: Any) -> list[str]:
             checkpoint.get()
             chunks = Plan.load(self.store.plan).chunks
-            folders = [folder for folder in self.tasks if stage_of(folder) in stages]
-            tables = [path for folder in folders for chunk in chunks for path in self.store.tables(folder, chunk)]
+            jobs = [(folder, chunk) for folder in self.tasks if stage_of(folder) in stages for chunk in chunks]
+            tables = [path for job in jobs for path in self.store.kept_tables(*job, self._all_margins)]
             return list(dict.fromkeys(map(str, [self.store.plan, *tables])))
 
         return of_job
 
-    def _job(self, stage: str) -> str:
-        return f"{stage}/{{task}}" if stage in TIMELESS else f"{stage}/{{task}}/{{chunk}}"
+    def resources(self, stage: str = "") -> dict[str, Callable[..., int]]:
+        """`mem_mb` and `runtime`, for a stage's jobs or else for those on the whole study."""
+
+        def needs(wildcards: Any, attempt: int) -> resources.Needs:
+            if not stage or not self.store.plan.exists():
+                return resources.of_input(sum(path.stat().st_size for path in self.case_files)).on_attempt(attempt)
+            size = _size(self.store.plan, self.store.plan.stat().st_mtime_ns)
+            return resources.of_task(self.tasks[f"{stage}/{wildcards.task}"], size).on_attempt(attempt)
+
+        return {
+            "mem_mb": lambda wildcards, attempt: needs(wildcards, attempt).mem_mb,
+            "runtime": lambda wildcards, attempt: needs(wildcards, attempt).runtime,
+        }
+
+
+@cache
+def _size(plan: Path, modified: int) -> Size:
+    return Plan.load(plan).size
+
+
+def _read_by_others(folder: str) -> tuple[str, ...]:
+    stage = stage_of(folder)
+    return ("dispatch", "loads", "links") if stage in ("base_case", "market") else STAGE_TABLES[stage]

@@ -3,15 +3,17 @@ rule base_case:
     input:
         study.inputs("base_case"),
     output:
-        study.outputs("base_case"),
+        study.outputs("base_case", temp),
     log:
         study.log("base_case"),
     benchmark:
         study.benchmark("base_case")
+    group:
+        "chunk"
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("base_case"),
     params:
         command=study.command("base_case"),
         code=study.code,

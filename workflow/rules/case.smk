@@ -12,7 +12,7 @@ rule import_case:
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources(),
     params:
         case=lambda _: study.study.case.model_dump_json(),
         files=study.case_checksum,
@@ -35,7 +35,7 @@ checkpoint plan_study:
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=2000,
+        **study.resources(),
     params:
         study=lambda _: study.study.model_dump_json(),
         files=study.files_checksum(),

@@ -3,7 +3,7 @@ rule gsk_fit:
     input:
         study.inputs("gsk_fit"),
     output:
-        study.outputs("gsk_fit"),
+        study.outputs("gsk_fit", temp),
     log:
         study.log("gsk_fit"),
     benchmark:
@@ -11,7 +11,7 @@ rule gsk_fit:
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("gsk_fit"),
     params:
         command=study.command("gsk_fit"),
         code=study.code,
@@ -24,15 +24,17 @@ rule domain:
     input:
         study.inputs("domain"),
     output:
-        study.outputs("domain"),
+        study.outputs("domain", temp),
     log:
         study.log("domain"),
     benchmark:
         study.benchmark("domain")
+    group:
+        "chunk"
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("domain"),
     params:
         command=study.command("domain"),
         files=study.files_checksum("domain"),
@@ -46,15 +48,17 @@ rule published_domain:
     input:
         study.inputs("published_domain"),
     output:
-        study.outputs("published_domain"),
+        study.outputs("published_domain", temp),
     log:
         study.log("published_domain"),
     benchmark:
         study.benchmark("published_domain")
+    group:
+        "chunk"
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("published_domain"),
     params:
         command=study.command("published_domain"),
         files=study.files_checksum("published_domain"),

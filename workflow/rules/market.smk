@@ -3,15 +3,17 @@ rule market:
     input:
         study.inputs("market"),
     output:
-        study.outputs("market"),
+        study.outputs("market", temp),
     log:
         study.log("market"),
     benchmark:
         study.benchmark("market")
+    group:
+        "chunk"
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("market"),
     params:
         command=study.command("market"),
         code=study.code,

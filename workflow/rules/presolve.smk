@@ -3,15 +3,17 @@ rule presolve_domain:
     input:
         study.inputs("presolve"),
     output:
-        study.outputs("presolve"),
+        study.outputs("presolve", temp),
     log:
         study.log("presolve"),
     benchmark:
         study.benchmark("presolve")
+    group:
+        "chunk"
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("presolve"),
     params:
         command=study.command("presolve"),
         code=study.code,

@@ -3,15 +3,17 @@ rule redispatch:
     input:
         study.inputs("redispatch"),
     output:
-        study.outputs("redispatch"),
+        study.outputs("redispatch", temp),
     log:
         study.log("redispatch"),
     benchmark:
         study.benchmark("redispatch")
+    group:
+        "chunk"
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("redispatch"),
     params:
         command=study.command("redispatch"),
         code=study.code,

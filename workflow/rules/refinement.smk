@@ -3,15 +3,17 @@ rule refinement:
     input:
         study.inputs("refinement"),
     output:
-        study.outputs("refinement"),
+        study.outputs("refinement", temp),
     log:
         study.log("refinement"),
     benchmark:
         study.benchmark("refinement")
+    group:
+        "chunk"
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("refinement"),
     params:
         command=study.command("refinement"),
         code=study.code,

@@ -3,7 +3,7 @@ rule sensitivities:
     input:
         study.inputs("sensitivities"),
     output:
-        study.outputs("sensitivities"),
+        study.outputs("sensitivities", temp),
     log:
         study.log("sensitivities"),
     benchmark:
@@ -11,7 +11,7 @@ rule sensitivities:
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=4000,
+        **study.resources("sensitivities"),
     params:
         command=study.command("sensitivities"),
         code=study.code,

@@ -11,7 +11,7 @@ rule grid_check:
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=2000,
+        **study.resources(),
     params:
         command=study.command("grid_check"),
         code=study.code,
@@ -33,7 +33,7 @@ rule summary:
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=2000,
+        **study.resources(),
     params:
         command=study.command("summary"),
         code=study.code,

@@ -9,6 +9,7 @@ from fbmc.arrays import Bools, Floats, Ints
 from fbmc.capacity.domain import Domain, exchange_ptdf
 from fbmc.clearing.network import TOLERANCE_MW
 from fbmc.clearing.solver import Bounds, Program
+from fbmc.progress import Progress
 
 _FAR_MW = 1e6
 """A position this large counts as unlimited."""
@@ -30,7 +31,9 @@ def presolve(domain: Domain, outer_ntc: Floats) -> Presolved:
     kept = np.isfinite(domain.ram)
     hub_range = np.full((2, steps, len(coupling.hubs)), np.nan)
     max_exchange = np.empty((2, steps, len(coupling.borders)))
+    progress = Progress(steps)
     for step in range(steps):
+        progress.done(step)
         direct, opposite = np.where(coupling.inside, np.inf, outer_ntc[:, step])
         direct, opposite = (
             np.minimum(direct, coupling.borders.max_mw),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fbmc.arrays import Bools, Floats, Ints
 from fbmc.capacity.ram import MarginRule
+from fbmc.progress import Progress
 from fbmc.settings import RefinementSettings
 
 Observe = Callable[[Floats, Ints], tuple[Floats, Floats]]
@@ -34,7 +35,7 @@ def refine(
     f0, fuaf = f0.copy(), fuaf.copy()
     ram = np.full(f0.shape, np.inf)
     steps = np.arange(len(f0))
-    history = []
+    history, progress = [], Progress(settings.max_iterations, "iterations at most")
     for iteration in range(1, settings.max_iterations + 1):
         method = settings.method
         if method == "damped" and iteration > (settings.max_iterations + 1) // 2:
@@ -52,6 +53,7 @@ def refine(
         f0[steps] += weight * (new_f0 - f0[steps])
         fuaf[steps] += weight * (new_fuaf - fuaf[steps])
         steps = steps[~converged]
+        progress.done(iteration)
         if not len(steps):
             break
     return Refined(f0, fuaf, pd.concat(history).sort_values(["step", "iteration"]))

@@ -48,7 +48,7 @@ class Parser:
                     self.faults.add(f"{source.label}: column '{name}' is unknown. Did you mean '{meant}'?")
                 elif name:
                     self.notes.append(f"{source.label}: column '{name}' is not used.")
-        return self._columns(source, [known.get(plain(name)) for name in source.cells.columns])
+        return self.columns(source, [known.get(plain(name)) for name in source.cells.columns])
 
     def series(self, source: Source, series: Series, elements: Sequence[str]) -> Parsed:
         """`time`, and a column per element. A header may differ from its element's name in case and spacing."""
@@ -62,9 +62,10 @@ class Parser:
         names = [name if name in exact else loose.get(plain(name), name) for name in headers]
         columns = [Column(name, "number", series.meaning, minimum=series.minimum) if name else None for name in names]
         columns[clock[0]] = Column("time", "time", "")
-        return self._columns(source, columns)
+        return self.columns(source, columns)
 
-    def _columns(self, source: Source, columns: list[Column | None]) -> Parsed:
+    def columns(self, source: Source, columns: list[Column | None]) -> Parsed:
+        """`columns` says what each of the source's columns is, or None if it is not used."""
         kept: dict[str, tuple[Column, pd.Series]] = {}
         for at, column in enumerate(columns):
             cells = source.cells.iloc[:, at]

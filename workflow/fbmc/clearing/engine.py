@@ -1,7 +1,7 @@
 """Clears bids within network limits, one independent step after another.
 
 The model is built once. Each step changes its bounds and starts from the last basis, and a limit joins the model
-only once a solution reaches it.
+only once a solution reaches it. Steps go in batches, so that all but the solver's own work is done on whole arrays.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fbmc.arrays import Floats, Ints
+from fbmc.arrays import Bools, Floats, Ints
 from fbmc.clearing.bids import Bids, Kind
 from fbmc.clearing.columns import UNLIMITED_MW, Columns
 from fbmc.clearing.network import LABELS, TOLERANCE_MW, Limits, Network
@@ -18,8 +18,10 @@ from fbmc.clearing.prices import unique_duals
 from fbmc.clearing.relaxation import MARGIN_MW, least_relaxation
 from fbmc.clearing.solver import Bounds, Program, QuadraticProgram, Solution, SolverError
 from fbmc.clearing.ties import lottery, solve_in_turn
+from fbmc.progress import Progress
 
 _ROWS_PER_ROUND = 50
+_LARGEST_BATCH = 128
 
 
 @dataclass(frozen=True)
@@ -46,68 +48,92 @@ class Engine:
         self._nodes, self._balances = len(network.nodes), network.balances.shape[0]
         self._coefficients = network.balances.toarray()
         self._draw = lottery(range(self._balances))
-        self._volumes = [columns.volume(kinds) for kinds in fewest]
-        self._costs = list(columns.cost)
-        matrix = sparse.csr_array(network.balances @ columns.to_state)
-        by_cost = QuadraticProgram(matrix, columns.slope) if columns.slope.any() else Program(matrix)
-        self._programs = [*(Program(matrix) for _ in fewest), by_cost, Program(matrix)]
+        self._volumes = [columns.volume(kinds)[None] for kinds in fewest]
+        self._start_cold()
 
     def clear(self, steps: Ints | None = None, prices: bool = False) -> Cleared:
         steps = np.arange(len(self._fixed)) if steps is None else steps
-        x = np.empty((len(steps), self._columns.lower.shape[1]))
-        price = np.full((len(steps), self._nodes), np.nan)
-        noted = []
-        for at, step in enumerate(steps.tolist()):
-            try:
-                priced, final, bounds, relaxed = self._solve(step)
-                floor = self._columns.lowest_price[step]
-                dual = unique_duals(self._programs[0], bounds, priced, final, self._draw, floor) if prices else None
-            except SolverError as error:
-                error.step = step
-                raise
-            x[at] = final.x
-            shadow_price = np.zeros(len(relaxed)) if dual is None else -dual[self._balances :]
-            if dual is not None:
-                price[at] = dual @ self._coefficients[:, : self._nodes]
-            shown = ((shadow_price > 1e-9) | (relaxed > 0)).nonzero()[0]
-            if len(shown):
-                mw = final.activity[self._balances :] + self._coefficients[self._balances :] @ self._fixed[step]
-                values = np.array([mw, np.maximum(shadow_price, 0), relaxed])[:, shown]
-                noted.append((np.full(len(shown), step), self.rows[shown], *values))
-        self._refuse_unbounded(x, steps)
-        return Cleared(self._columns.accepted(x, steps), self._columns.transfers(x), price + 0.0, self._table(noted))
+        self._x = np.zeros((len(self._fixed), self._columns.lower.shape[1]))
+        self._price = np.full((len(self._fixed), self._nodes), np.nan)
+        self._noted: list[tuple[Ints | Floats, ...]] = []
+        self._given_way: dict[int, Floats] = {}
+        pending, size, progress = steps, 1, Progress(len(steps))
+        while len(pending):
+            batch = pending[:size]
+            again = batch[~self._attempt(batch, prices)]
+            pending = np.concatenate([again, pending[size:]])
+            # A step that finds a new limit is solved again, so batches stay small while that is common.
+            size = max(size // 2, 1) if 8 * len(again) > size else min(2 * size, _LARGEST_BATCH)
+            size = 1 if self.limits.varying else size
+            progress.done(len(steps) - len(pending))
+        x = self._x[steps]
+        unbounded = (x[:, : self._columns.pools] > UNLIMITED_MW - 1).any(axis=1)
+        if unbounded.any():
+            reason = "trade has no limit (the problem is unbounded). Give the bids a pmax_mw or a p_mw"
+            raise SolverError(reason, int(steps[unbounded.argmax()]))
+        return Cleared(self._columns.accepted(x, steps), self._columns.transfers(x), self._price[steps], self._table())
 
-    def _solve(self, step: int) -> tuple[Solution, Solution, Bounds, Floats]:
-        if self.limits.varying and len(self.rows):
-            self._coefficients[self._balances :] = self.limits.coefficients(step, self.rows)
-            matrix = sparse.csr_array(self._coefficients) @ self._columns.to_state
+    def _start_cold(self) -> None:
+        matrix, slope = sparse.csr_array(self._coefficients @ self._columns.to_state), self._columns.slope
+        by_cost = QuadraticProgram(matrix, slope) if slope.any() else Program(matrix)
+        self._programs = [*(Program(matrix) for _ in self._volumes), by_cost, Program(matrix)]
+
+    def _attempt(self, steps: Ints, prices: bool) -> Bools:
+        """Which of the steps are done. If the solver fails, each gets a new model and one more try."""
+        try:
+            return self._solve(steps, prices)
+        except SolverError:
+            done = np.zeros(len(steps), dtype=bool)
+            for at, step in enumerate(steps.tolist()):
+                self._start_cold()
+                try:
+                    done[at] = self._solve(steps[at : at + 1], prices)[0]
+                except SolverError as error:
+                    raise SolverError(error.args[0], step) from None
+            return done
+
+    def _solve(self, steps: Ints, prices: bool) -> Bools:
+        columns, rows = self._columns, len(self.rows)
+        if self.limits.varying and rows:
+            self._coefficients[self._balances :] = self.limits.coefficients(int(steps[0]), self.rows)
+            matrix = sparse.csr_array(self._coefficients @ columns.to_state)
             for program in self._programs:
                 program.replace_matrix(matrix)
-        costs = [*self._volumes, self._costs[step % len(self._costs)], self._columns.tie_cost]
-        given_way = None
-        while True:
-            relaxed = np.zeros(len(self.rows))
-            if given_way is not None:
-                relaxed[: len(given_way)] = given_way
-            bounds = self._bounds(step, relaxed)
-            found = solve_in_turn(self._programs, costs, bounds)
-            if found is None and given_way is None:
-                given_way = self._relax(step)
-            elif found is None:
-                raise SolverError("HiGHS found no solution even after the limits gave way")
-            elif not self._add_reached(step, found[1].x):
-                return *found, bounds, relaxed
+        bounds, relaxed = self._bounds(steps)
+        cost = columns.cost[steps] if len(columns.cost) > 1 else columns.cost
+        objectives = [*self._volumes, cost, columns.tie_cost[None]]
+        priced, final = solve_in_turn(self._programs, objectives, bounds)
+        feasible = ~np.isnan(final.activity[:, 0])
+        state = (columns.to_state @ np.nan_to_num(final.x).T).T + self._fixed[steps]
+        doubtful = feasible & ~self.limits.clear(steps, state, self.rows)
+        reached = {at: self.limits.reached(int(steps[at]), state[at], self.rows) for at in np.flatnonzero(doubtful)}
+        done = feasible.copy()
+        done[[at for at, (new, _) in reached.items() if len(new)]] = False
 
-    def _bounds(self, step: int, relaxed: Floats) -> Bounds:
-        upper = -(self._coefficients @ self._fixed[step])
+        self._record(steps[done], bounds.at(done), priced.at(done), final.at(done), state[done], relaxed[done], prices)
+        for at, (new, excess) in reached.items():
+            self._add(int(steps[at]), new, excess)
+        for step in steps[~feasible].tolist():
+            if step in self._given_way:
+                raise SolverError("HiGHS found no solution even after the limits gave way")
+            self._given_way[step] = self._relax(step)
+        return done
+
+    def _bounds(self, steps: Ints) -> tuple[Bounds, Floats]:
+        """Also how far each limit has given way."""
+        relaxed = np.zeros((len(steps), len(self.rows)))
+        for at, step in enumerate(steps.tolist() if self._given_way else ()):
+            given = self._given_way.get(step, relaxed[at])
+            relaxed[at, : len(given)] = given
+        upper = -(self._fixed[steps] @ self._coefficients.T)
         lower = upper.copy()
-        upper[self._balances :] += self.limits.bounds(step, self.rows) + relaxed
-        lower[self._balances :] = -np.inf
-        return Bounds(self._columns.lower[step], self._columns.upper[step], lower, upper)
+        upper[:, self._balances :] += self.limits.bounds(steps, self.rows) + relaxed
+        lower[:, self._balances :] = -np.inf
+        return Bounds(self._columns.lower[steps], self._columns.upper[steps], lower, upper), relaxed
 
     def _relax(self, step: int) -> Floats:
         while True:
-            bounds = self._bounds(step, np.zeros(len(self.rows)))
+            bounds = self._bounds(np.array([step]))[0]
             found = least_relaxation(self._programs[0].matrix, bounds, self._draw[self._balances :])
             if found is None:
                 raise SolverError(
@@ -115,16 +141,18 @@ class Engine:
                     "fixed infeed or forced link flow has nowhere to go: lower it, or add a load with a low bid"
                 )
             least, x = found
-            if not self._add_reached(step, x):
+            new, excess = self.limits.reached(step, self._columns.to_state @ x + self._fixed[step], self.rows)
+            if not len(new):
                 return np.where(least > 1e-9, least + MARGIN_MW, 0)
+            self._add(step, new, excess)
 
-    def _add_reached(self, step: int, x: Floats) -> bool:
+    def _add(self, step: int, rows: Ints, excess: Floats) -> None:
         """Limits that are only just reached join too: they decide which prices are possible."""
-        rows, excess = self.limits.reached(step, self._columns.to_state @ x + self._fixed[step], self.rows)
-        if not len(rows):
-            return False
-        if excess.max() > TOLERANCE_MW:
+        if excess.max(initial=0) > TOLERANCE_MW:
             rows = rows[np.argsort(-excess, kind="stable")[:_ROWS_PER_ROUND]]
+        rows = rows[~np.isin(rows, self.rows)]
+        if not len(rows):
+            return
         coefficients = self.limits.coefficients(step, rows)
         matrix = sparse.csr_array(coefficients @ self._columns.to_state)
         for program in self._programs:
@@ -132,18 +160,36 @@ class Engine:
         self.rows = np.concatenate([self.rows, rows])
         self._coefficients = np.vstack([self._coefficients, coefficients])
         self._draw = np.concatenate([self._draw, lottery(zip(*self.limits.labels(rows), strict=True))])
-        return True
 
-    def _refuse_unbounded(self, x: Floats, steps: Ints) -> None:
-        unbounded = (x[:, : self._columns.pools] > UNLIMITED_MW - 1).any(axis=1)
-        if unbounded.any():
-            error = SolverError("trade has no limit (the problem is unbounded). Give the bids a pmax_mw or a p_mw")
-            error.step = int(steps[unbounded.argmax()])
-            raise error
+    def _record(
+        self,
+        steps: Ints,
+        bounds: Bounds,
+        priced: Solution,
+        final: Solution,
+        state: Floats,
+        relaxed: Floats,
+        prices: bool,
+    ) -> None:
+        shadow_price = np.zeros_like(relaxed)
+        if prices:
+            floor = self._columns.lowest_price[steps]
+            dual = unique_duals(self._programs[0], bounds, priced, final, self._draw, floor)
+            self._price[steps] = dual @ self._coefficients[:, : self._nodes] + 0.0
+            shadow_price = np.maximum(-dual[:, self._balances :], 0)
+        self._x[steps] = final.x
+        at, row = np.nonzero((shadow_price > 1e-9) | (relaxed > 0))
+        if len(at):
+            mw = state @ self._coefficients[self._balances :].T
+            self._noted.append((steps[at], self.rows[row], mw[at, row], shadow_price[at, row], relaxed[at, row]))
 
-    def _table(self, noted: list[tuple[Ints | Floats, ...]]) -> pd.DataFrame:
+    def _table(self) -> pd.DataFrame:
         nothing = (np.zeros(0, dtype=np.int64),) * 2 + (np.zeros(0),) * 3
-        step, row, mw, shadow_price, relaxed = map(np.concatenate, zip(nothing, *noted, strict=True))
+        step, row, mw, shadow_price, relaxed = map(np.concatenate, zip(nothing, *self._noted, strict=True))
         labels = dict(zip(LABELS, self.limits.labels(row), strict=True))
         values = {"mw": mw, "shadow_price": shadow_price, "relaxed_mw": relaxed}
-        return pd.DataFrame({"step": step, "row": row, **labels, **values}).sort_values(["step", "row"])
+        # A step that was solved again after a failure is noted twice.
+        table = pd.DataFrame({"step": step, "row": row, **labels, **values}).drop_duplicates(
+            ["step", "row"], keep="last"
+        )
+        return table.sort_values(["step", "row"])

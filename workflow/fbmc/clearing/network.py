@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fbmc.arrays import Floats, Ints, Names
+from fbmc.arrays import Bools, Floats, Ints, Names
 
 TOLERANCE_MW = 1e-6
 """A limit or a bound that is this near counts as reached."""
@@ -31,9 +31,13 @@ class Limits(Protocol):
     def reached(self, step: int, state: Floats, known: Ints) -> tuple[Ints, Floats]:
         """Rows that are not `known` and are at or over their bound, and by how much. Empty only if none is."""
 
+    def clear(self, steps: Ints, states: Floats, known: Ints) -> Bools:
+        """A quick test of many steps: True only where `reached` would find nothing."""
+
     def coefficients(self, step: int, rows: Ints) -> Floats: ...
 
-    def bounds(self, step: int, rows: Ints) -> Floats: ...
+    def bounds(self, steps: Ints, rows: Ints) -> Floats:
+        """(steps or 1, rows)"""
 
     def labels(self, rows: Ints) -> tuple[Names, Names, Names]:
         """CNE, contingency and direction."""
@@ -84,8 +88,15 @@ class ListedLimits:
     def coefficients(self, step: int, rows: Ints) -> Floats:
         return np.asarray(self.factors[step if self.varying else 0, rows] @ self.quantities)
 
-    def bounds(self, step: int, rows: Ints) -> Floats:
-        return np.asarray(self.bound_mw[step, rows])
+    def clear(self, steps: Ints, states: Floats, known: Ints) -> Bools:
+        if self.varying:
+            return np.zeros(len(steps), dtype=bool)
+        excess = states @ self.quantities.T @ self.factors[0].T - self.bound_mw[steps]
+        excess[:, known] = -np.inf
+        return np.asarray((excess <= -TOLERANCE_MW).all(axis=1))
+
+    def bounds(self, steps: Ints, rows: Ints) -> Floats:
+        return np.asarray(self.bound_mw[steps[:, None], rows])
 
     def labels(self, rows: Ints) -> tuple[Names, Names, Names]:
         cne, contingency, direction = (self.table[name].to_numpy(dtype=object)[rows] for name in LABELS)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from fbmc.arrays import Floats, Ints, Names, membership
+from fbmc.arrays import Bools, Floats, Ints, Names, membership
 from fbmc.clearing.network import DIRECTIONS, TOLERANCE_MW, Network, Transfers
 from fbmc.grid.outages import INTACT, Outages, Pairs
 
@@ -46,13 +46,12 @@ class PhysicalLimits:
         )
         self._listed_rows = self._row(self._listed.branch, self._listed.contingency)
         self._listed_fmax = fmax[self._listed.branch]
+        self._bound: dict[int, float] = {}
         cached = lru_cache(_CACHED_FACTORS // max(len(outages.lost), 1))
         self._lodf = cached(lambda branch: outages.lodf(np.array([branch]))[0])
 
     def reached(self, step: int, state: Floats, known: Ints) -> tuple[Ints, Floats]:
-        buses = len(self._grid.buses)
-        flow = self._grid.transfer_flows(state[:buses]) + state[buses:] @ self._per_transfer
-        flow += self._grid.circulating_mw
+        flow = self._flows(state)
         rows, excess = _over(self._listed_rows, self._listed.weights @ flow, self._listed_fmax, known)
         if len(self._outages) and not (excess > TOLERANCE_MW).any():
             weak_rows, weak_excess = self._weak(flow, np.concatenate([known, rows]))
@@ -69,11 +68,24 @@ class PhysicalLimits:
         both = np.hstack([self._grid.ptdf(weights), weights @ self._per_transfer.T])
         return both * _sign(rows)[:, None]
 
-    def bounds(self, step: int, rows: Ints) -> Floats:
-        fmax = self._grid.fmax_mw[self._pair(rows)[0]]
-        if not self._grid.shift_deg.any():
-            return fmax
-        return np.asarray(fmax - _sign(rows) * (self._pairs(rows).weights @ self._grid.circulating_mw))
+    def clear(self, steps: Ints, states: Floats, known: Ints) -> Bools:
+        if len(self._outages):
+            return np.zeros(len(steps), dtype=bool)
+        flow = self._flows(states)
+        excess = np.stack([flow, -flow], axis=2) - self._grid.fmax_mw[:, None]
+        excess[:, known // 2, known % 2] = -np.inf
+        return np.asarray((excess <= -TOLERANCE_MW).all(axis=(1, 2)))
+
+    def bounds(self, steps: Ints, rows: Ints) -> Floats:
+        if new := [row for row in rows.tolist() if row not in self._bound]:
+            added = np.array(new)
+            circulating = _sign(added) * (self._pairs(added).weights @ self._grid.circulating_mw)
+            self._bound.update(zip(new, self._grid.fmax_mw[self._pair(added)[0]] - circulating, strict=True))
+        return np.array([[self._bound[row] for row in rows.tolist()]])
+
+    def _flows(self, state: Floats) -> Floats:
+        injection, transfers = state[..., : len(self._grid.buses)], state[..., len(self._grid.buses) :]
+        return self._grid.transfer_flows(injection) + transfers @ self._per_transfer + self._grid.circulating_mw
 
     def labels(self, rows: Ints) -> tuple[Names, Names, Names]:
         branch, contingency = self._pair(rows)

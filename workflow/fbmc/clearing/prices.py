@@ -6,7 +6,7 @@ The rule: the smallest shadow prices, then the lowest prices, so the last accept
 import numpy as np
 from scipy import sparse
 
-from fbmc.arrays import Floats
+from fbmc.arrays import Bools, Floats, Ints
 from fbmc.clearing.network import TOLERANCE_MW
 from fbmc.clearing.solver import Bounds, Program, Solution, SolverError
 
@@ -14,18 +14,33 @@ _BALANCE_WEIGHT = 1e-3
 
 
 def unique_duals(
-    program: Program, bounds: Bounds, priced: Solution, final: Solution, draw: Floats, floor: float
+    program: Program, bounds: Bounds, priced: Solution, final: Solution, draw: Floats, floor: Floats
 ) -> Floats:
-    """`priced` has one set of optimal duals, `final` the chosen dispatch, and `draw` a lottery number per row.
+    """For several steps. `priced` has one set of optimal duals, `final` the dispatch, and `draw` a number per row.
 
-    A price that could fall without end stops at `floor`.
+    A price that could fall without end stops at its step's `floor`.
     """
     can_fall = final.x > bounds.lower + TOLERANCE_MW
     can_rise = final.x < bounds.upper - TOLERANCE_MW
-    active = (final.activity > bounds.row_upper - TOLERANCE_MW).nonzero()[0]
+    active = final.activity > bounds.row_upper - TOLERANCE_MW
+    duals = priced.dual.copy()
+    for at in np.flatnonzero(((can_fall & can_rise).sum(axis=1) != active.sum(axis=1)) | (program.slope is not None)):
+        rows = np.flatnonzero(active[at])
+        duals[at] = _smallest(program, bounds.at(at), priced.at(at), can_fall[at], can_rise[at], rows, draw, floor[at])
+    return duals
+
+
+def _smallest(
+    program: Program,
+    bounds: Bounds,
+    priced: Solution,
+    can_fall: Bools,
+    can_rise: Bools,
+    active: Ints,
+    draw: Floats,
+    floor: float,
+) -> Floats:
     marginal = can_fall & can_rise
-    if program.slope is None and np.count_nonzero(marginal) == len(active):
-        return priced.dual
     columns = program.matrix[active].toarray().T
     if marginal.any() and np.linalg.matrix_rank(columns[marginal], tol=1e-7) == len(active):
         return priced.dual

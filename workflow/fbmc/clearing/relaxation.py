@@ -12,16 +12,14 @@ MARGIN_MW = 0.01
 
 
 def least_relaxation(matrix: sparse.csr_array, bounds: Bounds, draw: Floats) -> tuple[Floats, Floats] | None:
-    """The MW for each of the last `len(draw)` rows, and a solution with them. None if nothing helps."""
+    """For a batch of one step: the MW for the last `len(draw)` rows, and a solution. None if nothing helps."""
     (rows, columns), limits = matrix.shape, len(draw)
     give = -sparse.eye_array(rows, limits, k=limits - rows)
     elastic = sparse.hstack([matrix, give], format="csr")
+    nothing = np.zeros((1, limits))
     found = solve_in_turn(
         [Program(elastic), Program(elastic)],
-        [np.concatenate([np.zeros(columns), weight]) for weight in (np.ones(limits), draw)],
-        bounds._replace(
-            lower=np.concatenate([bounds.lower, np.zeros(limits)]),
-            upper=np.concatenate([bounds.upper, np.full(limits, np.inf)]),
-        ),
-    )
-    return None if found is None else (found[1].x[columns:], found[1].x[:columns])
+        [np.concatenate([np.zeros(columns), weight])[None] for weight in (np.ones(limits), draw)],
+        bounds._replace(lower=np.hstack([bounds.lower, nothing]), upper=np.hstack([bounds.upper, nothing + np.inf])),
+    )[1].at(0)
+    return None if np.isnan(found.activity[0]) else (found.x[columns:], found.x[:columns])

@@ -1,12 +1,12 @@
 """HiGHS on arrays: minimise cost · x + slope · x² / 2 within bounds on the columns x and on the rows A x."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from fbmc.arrays import Floats
+from fbmc.arrays import Bools, Floats, Ints
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -23,16 +23,23 @@ _FINEST_MW = 1e-6
 
 
 class SolverError(Exception):
-    """The solver found no optimum. The stage that called it adds the scenario and the step."""
+    """The solver found no optimum. The stage that called it names the scenario and the step."""
 
-    step = 0
+    def __init__(self, reason: str, step: int = 0) -> None:
+        super().__init__(reason)
+        self.step = step
 
 
 class Bounds(NamedTuple):
+    """Of one program, or with a first axis, of several."""
+
     lower: Floats
     upper: Floats
     row_lower: Floats
     row_upper: Floats
+
+    def at(self, which: int | Ints | Bools) -> "Bounds":
+        return Bounds(*(part[which] for part in self))
 
 
 class Solution(NamedTuple):
@@ -42,11 +49,16 @@ class Solution(NamedTuple):
     dual: Floats
     """The change of the objective per unit that a row's bounds rise."""
 
+    def at(self, which: int | Ints | Bools) -> "Solution":
+        return Solution(*(part[which] for part in self))
+
 
 class Program:
     """A linear program that keeps its matrix and its last basis from one solve to the next."""
 
     slope: Floats | None = None
+    time_limit_s: ClassVar[float] = np.inf
+    """For each solve of this process."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self.matrix = sparse.csr_array((0, matrix.shape[1]))
@@ -77,15 +89,26 @@ class Program:
         if status != _Status.kOptimal and status not in _INFEASIBLE:
             self._highs.clearSolver()
             status = self._run(cost, bounds)
+        if status == _Status.kOptimal:
+            return self._solution()
         if status in _INFEASIBLE:
             return None
-        if status != _Status.kOptimal:
-            raise SolverError(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'")
-        return self._solution()
+        remedy = ". Raise `solver.time_limit_s`" if status == _Status.kTimeLimit else ""
+        raise SolverError(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'{remedy}")
+
+    def solve_each(self, cost: Floats, bounds: Bounds) -> Solution:
+        """One program per row of the bounds, with one row of `cost` for all or one each. NaN where it is infeasible."""
+        found = Solution(*(np.full(part.shape, np.nan) for part in (bounds.lower, bounds.row_lower) * 2))
+        same = self._cost if self._cost is not None and np.array_equal(self._cost, cost[0]) else cost[0]
+        for at, one in enumerate(map(Bounds._make, zip(*bounds, strict=True))):
+            if solution := self.solve(cost[at] if len(cost) > 1 else same, one):
+                found.x[at], found.activity[at], found.reduced_cost[at], found.dual[at] = solution
+        return found
 
     def _append(self, rows: sparse.csr_array) -> None:
         free = np.full(rows.shape[0], np.inf)
         self._highs.addRows(len(free), -free, free, rows.nnz, rows.indptr, rows.indices, rows.data)
+        self._rows = np.arange(self._highs.getNumRow(), dtype=np.int32)
 
     def _run(self, cost: Floats, bounds: Bounds) -> highspy.HighsModelStatus:
         highs, columns = self._highs, self._columns
@@ -93,14 +116,21 @@ class Program:
             highs.changeColsCost(len(columns), columns, cost)
             self._cost = cost
         highs.changeColsBounds(len(columns), columns, bounds.lower, bounds.upper)
-        rows = np.arange(len(bounds.row_lower), dtype=np.int32)
-        highs.changeRowsBounds(len(rows), rows, bounds.row_lower, bounds.row_upper)
+        highs.changeRowsBounds(len(self._rows), self._rows, bounds.row_lower, bounds.row_upper)
+        # HiGHS's clock runs on from one solve to the next.
+        highs.setOptionValue("time_limit", highs.getRunTime() + Program.time_limit_s)
         highs.run()
         return highs.getModelStatus()
 
     def _solution(self) -> Solution:
         found = self._highs.getSolution()
-        return Solution(*map(np.array, (found.col_value, found.row_value, found.col_dual, found.row_dual)))
+        columns, rows = len(self._columns), len(self._rows)
+        return Solution(
+            np.fromiter(found.col_value, float, columns),
+            np.fromiter(found.row_value, float, rows),
+            np.fromiter(found.col_dual, float, columns),
+            np.fromiter(found.row_dual, float, rows),
+        )
 
 
 class QuadraticProgram(Program):

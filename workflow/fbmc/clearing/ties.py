@@ -22,27 +22,29 @@ def lottery(names: Iterable[object]) -> Floats:
     return np.asarray(np.frombuffer(digests, dtype="<u4") / 2.0**32)
 
 
-def solve_in_turn(
-    programs: Sequence[Program], costs: Sequence[Floats], bounds: Bounds
-) -> tuple[Solution, Solution] | None:
-    """The first objective's solution, which has the prices, and the last one's. None if it is infeasible."""
-    first = last = programs[0].solve(costs[0], bounds)
-    if first is None or last is None:
-        return None
+def solve_in_turn(programs: Sequence[Program], costs: Sequence[Floats], bounds: Bounds) -> tuple[Solution, Solution]:
+    """Per step, the first objective's solution, which has the prices, and the last one's. NaN if infeasible."""
+    first = programs[0].solve_each(costs[0], bounds)
+    final, steps = Solution(*(part.copy() for part in first)), np.arange(len(first.x))
+    last = first
     for solved, program, cost in zip(programs, programs[1:], costs[1:], strict=False):
-        free = np.abs(last.reduced_cost) < EQUAL_PRICE
-        slack = np.abs(last.dual) < EQUAL_PRICE
-        if solved.slope is not None:
+        free, slack = np.abs(last.reduced_cost) < EQUAL_PRICE, np.abs(last.dual) < EQUAL_PRICE
+        tied = ~np.isnan(last.activity[:, 0])
+        if solved.slope is None:
+            tied &= free.sum(axis=1) + slack.sum(axis=1) != slack.shape[1]  # more than the basis has no reduced cost
+        else:
             free &= solved.slope == 0
-        elif np.count_nonzero(free) + np.count_nonzero(slack) == len(slack):
-            break  # only the basis has no reduced cost, so the optimum is unique
         bounds = Bounds(
             np.where(free, np.minimum(bounds.lower, last.x), last.x),
             np.where(free, np.maximum(bounds.upper, last.x), last.x),
             np.where(slack, np.minimum(bounds.row_lower, last.activity), last.activity),
             np.where(slack, np.maximum(bounds.row_upper, last.activity), last.activity),
-        )
-        last = program.solve(cost, bounds)
-        if last is None:
+        ).at(tied)
+        steps = steps[tied]
+        if not len(steps):
+            break
+        last = program.solve_each(cost[steps] if len(cost) > 1 else cost, bounds)
+        if np.isnan(last.activity).any():
             raise SolverError("HiGHS lost the optimum while it broke a tie")
-    return first, last
+        final.x[steps], final.activity[steps] = last.x, last.activity
+    return first, final

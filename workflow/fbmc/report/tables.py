@@ -56,6 +56,8 @@ def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
 def absent_because(name: str) -> str:
     if _STORED.get(name, ("",))[0] == "presolve":
         return "It needs a flow-based domain and the target `presolve`: snakemake --cores 2 presolve."
+    if name in ("domain", "initial_domain"):
+        return "It needs a flow-based domain, and `storage.domain: binding` keeps only a flow-based market's `domain`."
     if name == "ptdf":
         return "It is stored for grids of up to a million branches × buses."
     return "docs/results.md lists the scenarios that have it."
@@ -94,23 +96,27 @@ def _with_ptdf(reader: "Reader", chunk: "Chunk", stages: tuple[str, ...]) -> pd.
     if not present:
         return None
     margins, cnecs = (
-        _needed(reader, present[0], "margins", chunk),
+        reader.read(present[0], "margins", chunk),
         _needed(reader, present[-1], "cnecs", chunk),
     )
+    if margins is None:
+        return None
     on = ["row"] if cnecs["time"].isna().any() else ["time", "row"]
     return margins.merge(cnecs[on].join(cnecs.filter(regex="^ptdf_")), on=on, how="left").drop(columns="row")
 
 
 def _initial_domain(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
-    return _with_ptdf(reader, chunk, ("domain", "published_domain"))
+    return _with_ptdf(reader, chunk, ("domain", "published_domain")) if reader.all_margins else None
 
 
 def _domain(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
-    domain = _with_ptdf(reader, chunk, ("refinement", "domain", "published_domain"))
+    if not {"domain", "published_domain"} & set(reader.folders):
+        return None
+    domain = _with_ptdf(reader, chunk, ("refinement" if reader.all_margins else "market", "domain", "published_domain"))
     if domain is None:
         return None
     on, outcome = ["time", *_LABELS], ["shadow_price", "relaxed_mw", "congestion_rent"]
-    if "refinement" in reader.folders:
+    if "fref" not in domain:
         domain.insert(len(on), "fref", _needed(reader, "domain", "margins", chunk)["fref"])
     binding = _needed(reader, "market", "constraints", chunk)
     domain = domain.merge(binding[on + outcome], on=on, how="left").fillna(dict.fromkeys(outcome, 0.0))

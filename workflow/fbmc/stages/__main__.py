@@ -1,11 +1,12 @@
 """What a rule runs: `python -m fbmc.stages STAGE RESULTS [FOLDER [CHUNK]]`."""
 
 import argparse
+import os
 from importlib import import_module
 from pathlib import Path
 
 from fbmc.chunks import Chunk
-from fbmc.clearing.solver import SolverError
+from fbmc.clearing.solver import Program, SolverError
 from fbmc.errors import StudyError, listing
 from fbmc.plan import Plan
 from fbmc.stages.job import Job
@@ -19,6 +20,7 @@ def run_stage(stage: str, store: Store, folder: str = "", chunk: str = "") -> No
         module.run(store, plan)
         return
     job = Job(store, plan, folder, Chunk.named(chunk) if chunk else None)
+    Program.time_limit_s = plan.study["solver"]["time_limit_s"]
     where = f"Stage {stage}, scenario {listing(plan.users(folder))}"
     try:
         module.run(job)
@@ -36,5 +38,7 @@ if __name__ == "__main__":
     parser.add_argument("chunk", nargs="?", default="")
     parser.add_argument("--log", type=Path, required=True)
     given = parser.parse_args()
-    with logged(given.log):
+    with logged(given.log, f"{given.folder} {given.chunk}"):
         run_stage(given.stage, Store(given.results), given.folder, given.chunk)
+    # Every file is closed by now, and taking pandas and pyarrow apart would cost each job a tenth of a second.
+    os._exit(0)

@@ -22,7 +22,7 @@ def run(job: Job) -> None:
     job.write(
         {
             **job.schedule_tables(mw=outcome.schedule),
-            "flows": tidy.long(job.times, {"branch": job.grid.branches}, mw=flow),
+            "flows": job.flow_table(mw=flow),
             "net_positions": tidy.long(job.times, {"zone": job.zones.names}, mw=job.zones.sum(injection)),
             "constraints": tidy.timed(outcome.constraints.drop(columns=["row", "shadow_price"]), job.times),
         }

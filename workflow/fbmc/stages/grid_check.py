@@ -34,8 +34,21 @@ def run(store: Store, plan: Plan) -> None:
             shift = pd.Series(grid.shift_deg, index=grid.branches, copy=True)
             shift[rows["shifters"]["branch"].astype(object)] = rows["shifters"]["final_deg"].to_numpy()
             theirs, imbalance = other.flows(final, 0, shift.to_numpy())
-            ours = rows["flows"]["final_mw"].to_numpy()
-            difference = np.abs(np.nan_to_num(theirs - ours, nan=np.inf))
+            ours = (
+                rows["flows"]
+                .astype({"branch": object})
+                .set_index("branch")["final_mw"]
+                .reindex(grid.branches)
+                .to_numpy()
+            )
+            storage = plan.tasks[folder].storage
+            # A flow that was not stored must be a light one in pandapower too.
+            light = (
+                np.isnan(ours)
+                & (storage.flows == "loaded")
+                & ~(np.abs(theirs) / np.maximum(grid.fmax_mw, 1e-9) > storage.loaded_above)
+            )
+            difference = np.where(light, 0, np.abs(np.nan_to_num(theirs - ours, nan=np.inf)))
             where = f"Scenario {plan.users(folder)[0]}, {time}"
             if difference.max(initial=0) > TOLERANCE_MW:
                 at = difference.argmax()

@@ -7,10 +7,15 @@ from fbmc.store import Store, write_text
 
 
 def run(store: Store, settings: CaseSettings) -> None:
+    inputs, files = case_checksum(settings)
     case = read_case(settings)
-    files = {str(path): checksums.of_file(path) for path in source_files(settings)}
-    inputs = checksums.of_texts(settings.model_dump_json(), *files.values())
     store.write_case(
         case, {"stage": "case", "settings": {"case": settings.model_dump()}, "inputs": inputs, "files": files}
     )
     write_text(store.import_report, import_report(case, settings))
+
+
+def case_checksum(settings: CaseSettings) -> tuple[str, dict[str, str]]:
+    """Of all that goes into the case, and of each file."""
+    files = {str(path): checksums.of_file(path) for path in source_files(settings)}
+    return checksums.of_texts(checksums.of_code(), settings.model_dump_json(), *files.values()), files

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from fbmc import store as stored
@@ -16,7 +17,7 @@ from fbmc.grid.outages import Outages
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones, zones_from
 from fbmc.plan import Plan
-from fbmc.settings import CaseSettings, Scenario
+from fbmc.settings import CaseSettings
 from fbmc.store import Store
 
 
@@ -24,8 +25,7 @@ class Job:
     def __init__(self, store: Store, plan: Plan, folder: str, chunk: Chunk | None) -> None:
         self.store, self.plan, self.chunk = store, plan, chunk
         self.task = plan.tasks[folder]
-        self.settings = Scenario.model_validate(self.task.settings)
-        """Only what reaches this task; the rest has its default."""
+        self.settings = self.task.scenario
         self.notes: list[str] = []
 
     @property
@@ -87,6 +87,14 @@ class Job:
             )
             for table, key, field in parts
         }
+
+    def flow_table(self, **flows: Floats) -> pd.DataFrame:
+        storage, shown = self.task.storage, None
+        if storage.flows == "loaded":
+            self.notes.append(f"Flows are stored only where they reach {storage.loaded_above:.0%} of Fmax.")
+            least = np.where(np.isfinite(self.grid.fmax_mw), self.grid.fmax_mw, np.nan) * storage.loaded_above - 1e-6
+            shown = np.any([np.abs(flow) >= least for flow in flows.values()], axis=0)
+        return tidy.long(self.times, {"branch": self.grid.branches}, shown, **flows)
 
     def write(self, tables: dict[str, pd.DataFrame]) -> None:
         """All of the stage's tables. One that does not apply to these settings is written with no columns."""

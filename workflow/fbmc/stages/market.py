@@ -78,11 +78,21 @@ def _flow_based(job: Job, curves: Curves) -> tuple[Outcome, Coupling, Tables]:
     tables = {
         "hub_positions": tidy.long(job.times, {"hub": coupling.hubs}, mw=outcome.transfer_mw @ coupling.to_hubs.T)
     }
+    if job.task.storage.domain == "binding":
+        tables["margins"] = _binding_margins(job, outcome)
     if not coupling.inside.all():
         tables["ntc"] = _ntc_table(job, ntc_mw, ~coupling.inside)
     if not job.settings.flow_based.domain:
         tables["gsk_quality"] = _gsk_quality(job, domain, outcome, curves)
     return outcome, coupling, tables
+
+
+def _binding_margins(job: Job, outcome: Outcome) -> pd.DataFrame:
+    """The rows of the domain that have a price or gave way. Snakemake then removes the tables of all rows."""
+    job.notes.append("Of the domain, only the rows that bind are stored.")
+    binding = tidy.timed(outcome.constraints, job.times)[["time", "row"]].astype({"row": np.int32})
+    margins = binding.merge(job.read("margins", "margins"))
+    return margins if "fref" in margins else margins.merge(job.read("domain", "margins", ["time", "row", "fref"]))
 
 
 def _ntc(job: Job, curves: Curves) -> tuple[Outcome, Coupling, Tables]:

@@ -73,6 +73,8 @@ def outer_ntc(job: Job, coupling: Coupling) -> Floats:
 
 
 def base_case_situation(job: Job) -> Situation:
-    flow = job.array("base_case", "flows")
-    exchange = job.borders.physical(job.grid, flow, job.array("base_case", "links"))
-    return Situation(flow, job.array("base_case", "net_positions"), exchange)
+    """From the stored schedule, as the stored flows may be only the loaded ones."""
+    schedule = job.schedule("base_case", "mw")
+    injection = job.curves("_d2").injection(schedule.generation_mw, schedule.load_mw)
+    flow = job.grid.flows(injection, schedule.link_mw)
+    return Situation(flow, job.zones.sum(injection), job.borders.physical(job.grid, flow, schedule.link_mw))

@@ -19,7 +19,7 @@ from fbmc.grid.balance import check_must_run
 from fbmc.grid.outages import find_branches
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones, split_by_island, zones_from
-from fbmc.plan import Plan
+from fbmc.plan import Plan, Size
 from fbmc.settings import CaseSettings, Scenario, Study
 from fbmc.store import Store, read_about
 from fbmc.tasks import tasks_of
@@ -31,21 +31,42 @@ def run(store: Store, study: Study) -> None:
     def during(start: pd.Timestamp, end: pd.Timestamp) -> Case:
         return store.read_case(Chunk(start, end), [name for name in SERIES if not name.endswith("_actual")])
 
-    checksum = read_about(store.case_table("buses"))["inputs"]
-    plan_for(study, store.read_case(None, series=()), during, checksum).save(store.plan)
+    case = store.read_case(None, series=())
+    check_study(study, case, during)
+    make_plan(study, case, read_about(store.case_table("buses"))["inputs"]).save(store.plan)
 
 
-def plan_for(study: Study, case: Case, during: During, case_checksum: str) -> Plan:
+def make_plan(study: Study, case: Case, case_checksum: str) -> Plan:
+    tasks, chunks = tasks_of(study), _chunks(study, case)
+    inputs: dict[str, str] = {}
+    for folder, task in tasks.by_folder.items():
+        own = (checksums.of_file(Path(file)) for file in task.files)
+        inputs[folder] = checksums.of_texts(case_checksum, *own, *(inputs[need] for need in task.needs.values()))
+    steps = max(int(case.times.searchsorted(c.end)) - int(case.times.searchsorted(c.start)) for c in chunks)
+    size = Size(len(case["buses"]), len(case["branches"]), _elements(case), steps)
+    return Plan(
+        study.model_dump(mode="json"), [c.name for c in chunks], tasks.by_scenario, tasks.by_folder, inputs, size
+    )
+
+
+def _elements(case: Case) -> int:
+    return sum(len(case[table]) for table in ("buses", "branches", "generators", "loads"))
+
+
+def _chunks(study: Study, case: Case) -> list[Chunk]:
+    return chunks_of(study.period, case.times, _elements(case), study.case.timezone)
+
+
+def check_study(study: Study, case: Case, during: During) -> None:
     """`case` needs no series: `during` gives them, a chunk at a time."""
     tasks, grid, faults, chunks = tasks_of(study), Grid(case), Faults(), []
-    elements = sum(len(case[table]) for table in ("buses", "branches", "generators", "loads"))
     with faults.collecting():
-        chunks = chunks_of(study.period, case.times, elements, study.case.timezone)
+        chunks = _chunks(study, case)
     # Only the settings that reach a scenario's last stage, so that a default which it does not use is no fault.
     used = {
         name: tasks.by_folder[stages.get("redispatch", stages["market"])] for name, stages in tasks.by_scenario.items()
     }
-    scenarios = {name: Scenario.model_validate(task.settings) for name, task in used.items()}
+    scenarios = {name: task.scenario for name, task in used.items()}
     zones = zones_from(split_by_island(grid.buses, case["buses"]["zone"].to_numpy(), grid.island)[0])
     for name, scenario in scenarios.items():
         for check in _checks(scenario, study.case, case, grid, zones):
@@ -67,12 +88,6 @@ def plan_for(study: Study, case: Case, during: During, case_checksum: str) -> Pl
             if len(faults.messages) > before:
                 break
     faults.stop_if_any()
-
-    inputs: dict[str, str] = {}
-    for folder, task in tasks.by_folder.items():
-        own = (checksums.of_file(Path(file)) for file in task.files)
-        inputs[folder] = checksums.of_texts(case_checksum, *own, *(inputs[need] for need in task.needs.values()))
-    return Plan(study.model_dump(mode="json"), [c.name for c in chunks], tasks.by_scenario, tasks.by_folder, inputs)
 
 
 def _checks(

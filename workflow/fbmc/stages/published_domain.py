@@ -15,7 +15,7 @@ from fbmc.stages.job import Job
 
 def run(job: Job) -> None:
     path = Path(str(job.settings.flow_based.domain))
-    published = jao.read(path)
+    published = jao.read(path, job.case_settings)
     job.notes += published.notes
     job.notes.append(
         f"The market clears on the published domain {path}. The base case, RAM refinement and redispatch need a "

@@ -33,7 +33,7 @@ def run(job: Job) -> None:
             "shifters": tidy.long(
                 job.times, shifters, market_deg=grid.shift_deg[done.shifters], final_deg=done.shift_deg
             ),
-            "flows": tidy.long(job.times, {"branch": grid.branches}, market_mw=market_flow, final_mw=done.flow_mw),
+            "flows": job.flow_table(market_mw=market_flow, final_mw=done.flow_mw),
             "constraints": tidy.timed(done.constraints.drop(columns=["row", "shadow_price"]), job.times),
             "costs": tidy.long(job.times, {"zone": zones.names}, None, **totals),
         }

@@ -1,0 +1,196 @@
+"""The benchmarks of docs/performance.md. Nothing else should run beside them."""
+
+import argparse
+import json
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import yaml
+from bare_loop import bare_loop
+
+from fbmc import Results
+from fbmc.chunks import Chunk
+from fbmc.clearing.curves import Curves
+from fbmc.grid.outages import Outages, list_outages
+from fbmc.grid.power_flow import Grid
+from fbmc.market.design import Auction
+from fbmc.market.nodal import nodal_market
+from fbmc.settings import CaseSettings
+from fbmc.stages import import_case
+from fbmc.store import Store
+
+ROOT = Path(__file__).parents[2]
+WORK = ROOT / "results" / "benchmarks"
+RTS = {"format": "rts-gmlc"}
+MARKUP = {"redispatch": {"markup": 5}}
+DESIGNS = {design: {"market": {"design": design}} for design in ("nodal", "flow_based", "ntc", "uniform")}
+HIGHS_OPTIONS = [{}, {"solver": "ipm"}, {"simplex_dual_edge_weight_strategy": 1}]
+synthetic = runpy.run_path(str(ROOT / "config" / "examples" / "synthetic_profiles.py"))["write"]
+
+
+def imported(name, case):
+    store = Store(WORK / "cases" / name)
+    import_case.run(store, CaseSettings(**case))
+    return store
+
+
+def pypsa(store, steps, batch, options):
+    script, folder = Path(__file__).with_name("pypsa_nodal.py"), store.case_table("buses").parent
+    command = [GIVEN.pypsa, script, folder, str(steps), str(batch), json.dumps(options)]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return json.loads(printed.splitlines()[-1]) | {"batch": batch, "options": options}
+
+
+def fastest_pypsa(store, steps, batches):
+    """The best batch size with HiGHS's defaults, and then the best options with that."""
+    best = min((pypsa(store, steps, batch, {}) for batch in batches), key=lambda run: run["seconds"])
+    return min(
+        [best, *(pypsa(store, steps, best["batch"], options) for options in HIGHS_OPTIONS[1:])],
+        key=lambda run: run["seconds"],
+    )
+
+
+def ours(case):
+    start = time.perf_counter()
+    grid, curves = Grid(case), Curves(case, case.forecast(), 3000.0)
+    schedule = Auction(nodal_market(Outages(grid, list_outages(grid, {}))), curves).clear(prices=True).schedule
+    return time.perf_counter() - start, curves.supply.cost(schedule.generation_mw).sum()
+
+
+def agree(*costs):
+    assert max(costs) - min(costs) < 1e-7 * max(costs), f"The costs differ: {costs}"
+
+
+def per_step(label, store, steps, pypsa_steps, batches):
+    def first(count):
+        return store.read_case(
+            Chunk(pd.Timestamp("2020-01-01"), pd.Timestamp("2020-01-01") + pd.Timedelta(hours=count))
+        )
+
+    case, theirs = first(steps), fastest_pypsa(store, pypsa_steps, batches)
+    (own, cost), (bare, bare_cost) = min(ours(case) for _ in range(3)), min(bare_loop(case) for _ in range(3))
+    agree(cost, bare_cost)
+    agree(ours(first(pypsa_steps))[1], theirs["cost"])
+    own, bare, other = 1000 * own / steps, 1000 * bare / steps, 1000 * theirs["seconds"] / pypsa_steps
+    print(f"{label}, ms per step: ours {own:.3f}, bare loop {bare:.3f}, PyPSA {theirs['version']} {other:.1f}")
+    print(
+        f"  {other / own:.0f}× faster than PyPSA ({theirs['batch']} steps at once, {theirs['options']}), {own / bare:.1f}× the bare loop"
+    )
+    return theirs
+
+
+def command(label, study, *arguments, fresh=True):
+    """Times the whole Snakemake command on two cores."""
+    folder = WORK / study["name"]
+    if fresh:
+        shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "study.yaml").write_text(yaml.safe_dump(study))
+    words = [sys.executable, "-m", "snakemake", *arguments, "-s", ROOT / "Snakefile", "-d", folder, "--cores", "2"]
+    start = time.perf_counter()
+    with (folder / "snakemake.log").open("w") as log:
+        subprocess.run([*words, "--configfile", folder / "study.yaml"], stdout=log, stderr=log, check=True)
+    seconds = time.perf_counter() - start
+    print(f"{label}: {seconds:.1f} s")
+    if not arguments:
+        print(by_stage(folder / "results" / study["name"]))
+    return seconds, folder / "results" / study["name"]
+
+
+def by_stage(results):
+    rows = []
+    for path in (results / "benchmarks").rglob("*.tsv"):
+        job = path.relative_to(results / "benchmarks")
+        peak = re.search(r"Peak memory: (\d+)", (results / "logs" / job.with_suffix(".log")).read_text())
+        rows.append(
+            (job.parts[0].removesuffix(".tsv"), pd.read_csv(path, sep="\t")["s"].item(), int(peak[1]) if peak else None)
+        )
+    stages = (
+        pd.DataFrame(rows, columns=["stage", "s", "mb"])
+        .groupby("stage")
+        .agg(jobs=("s", "size"), seconds=("s", "sum"), peak_mb=("mb", "max"))
+    )
+    return re.sub("(?m)^", "    ", stages.round(1).rename_axis(None).to_string())
+
+
+def rts():
+    store = imported("rts", RTS)
+    best = per_step("RTS-GMLC, nodal", store, 8784, 1344, (336, 1344))
+    theirs = pypsa(store, 8784, best["batch"], best["options"])
+    study = {"name": "rts-year", "case": RTS, "period": {"chunk_days": 92}, "defaults": MARKUP, "scenarios": DESIGNS}
+    seconds, results = command("RTS-GMLC, 2020, four designs", study)
+    agree(Results(results).summary.set_index("scenario")["generation_cost"]["nodal"], theirs["cost"])
+    print(
+        f"  {seconds / theirs['seconds']:.2f} of PyPSA's nodal year: {theirs['seconds']:.1f} s, {theirs['peak_mb']:.0f} MB"
+    )
+
+
+def pegase_2869():
+    per_step(
+        "PEGASE 2869, nodal", imported("2869", synthetic("2869_pegase", WORK / "2869", 7)["case"]), 168, 12, (1, 12)
+    )
+
+
+def week():
+    command("PEGASE 9241, a week", synthetic("9241_pegase", WORK / "9241-7", 7))
+
+
+def secure_week():
+    study = synthetic("9241_pegase", WORK / "9241-7", 7) | {"name": "secure", "period": {"chunk_days": 1.75}}
+    study["defaults"]["security"] = {"contingencies": "all"}
+    command("PEGASE 9241, a week, N-1", study)
+
+
+def year():
+    command("PEGASE 9241, 2020", synthetic("9241_pegase", WORK / "9241-366", 366) | {"name": "year"})
+
+
+def growth():
+    study = {"name": "growth", "case": RTS, "defaults": MARKUP, "scenarios": {"flow_based": {}}}
+    short, long = (
+        command(f"RTS-GMLC, flow-based, to {end}", study | {"period": {"end": end, "chunk_days": 18}})[0]
+        for end in ("2020-02-06", "2020-12-26")
+    )
+    print(f"  Ten times the steps take {long / short:.1f}× the time")
+
+
+def dry_run():
+    scenarios = {f"s{number}": {"flow_based": {"min_ram": number / 100}} for number in range(21, 71)}
+    study = {"name": "dry-run", "case": RTS, "scenarios": scenarios}
+    command("Import and plan", study, "plan_study")
+    command("A dry run of a year × 50 scenarios", study, "--dry-run", fresh=False)
+
+
+def importing():
+    case = Store(imported("rts", RTS).root).read_case(None)
+    for years in (1, 10):
+        folder = WORK / f"csv-{years}"
+        folder.mkdir(exist_ok=True)
+        for name in ("buses", "branches", "generators", "loads"):
+            case[name].to_csv(folder / f"{name}.csv", index=False)
+        for name in ("demand", "availability"):
+            series = pd.concat([case[name]] * years)
+            series.set_axis(pd.date_range("2020-01-01", periods=len(series), freq="h", name="time")).to_csv(
+                folder / f"{name}.csv"
+            )
+        study = {"name": "import", "case": {"path": str(folder)}, "scenarios": {"a": {}}}
+        print(by_stage(command(f"Import of CSV series, {years} years", study, "import_case")[1]))
+
+
+if __name__ == "__main__":
+    rows = {row.__name__: row for row in (rts, pegase_2869, week, secure_week, growth, dry_run, importing, year)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pypsa", required=True, help="the Python of an environment with PyPSA")
+    parser.add_argument("rows", nargs="*", help=f"some of: {', '.join(rows)}")
+    GIVEN = parser.parse_args()
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"{os.cpu_count()} cores")
+    for name in GIVEN.rows or rows:
+        rows[name]()

@@ -1,0 +1,26 @@
+"""Tells how far a long loop has come, and how long the rest will take."""
+
+import logging
+from time import monotonic
+
+LOG = logging.getLogger("fbmc")
+EVERY_S = 20.0
+
+
+class Progress:
+    def __init__(self, total: int, what: str = "steps") -> None:
+        self._total, self._what = total, what
+        self._start = self._told = monotonic()
+
+    def done(self, count: int) -> None:
+        now = monotonic()
+        if now - self._told >= EVERY_S and 0 < count < self._total:
+            left = (now - self._start) * (self._total - count) / count
+            LOG.info(f"{count:,} of {self._total:,} {self._what}, about {duration(left)} left")
+            self._told = now
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

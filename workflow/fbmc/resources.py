@@ -1,0 +1,43 @@
+"""What a job asks a cluster for. The figures are measured on PEGASE 9241, and doubled to be safe."""
+
+from dataclasses import dataclass
+from math import ceil
+
+from fbmc.plan import Size
+from fbmc.tasks import Task
+
+_START_MB, _START_MINUTES = 600, 5
+_BYTES_PER_VALUE = 400
+_SECONDS_PER_VALUE = 1e-5
+_ROWS_PER_BRANCH_WITH_OUTAGES = 15
+_BYTES_PER_INPUT_BYTE = 60
+
+
+@dataclass(frozen=True)
+class Needs:
+    mem_mb: int
+    runtime: int
+    """Minutes."""
+
+    def on_attempt(self, attempt: int) -> "Needs":
+        return Needs(self.mem_mb * 2 ** (attempt - 1), self.runtime * 2 ** (attempt - 1))
+
+
+def of_task(task: Task, size: Size) -> Needs:
+    """Work grows with the values in a chunk: its steps × the case's elements, and with outages, its CNECs."""
+    secure = task.settings.get("security", {}).get("contingencies", "none") != "none"
+    steps = 1 if task.stage == "sensitivities" else size.steps_per_chunk
+    values = steps * (size.elements + secure * _ROWS_PER_BRANCH_WITH_OUTAGES * size.branches)
+    dense = {"gsk_fit": 40 * size.buses * (size.buses + size.branches)}.get(
+        task.stage, 60 * secure * size.branches**2 // 10
+    )
+    slowness = 100 if task.stage == "presolve" else 4 if secure else 1
+    seconds = slowness * _SECONDS_PER_VALUE * values + dense / 1e7
+    return Needs(_START_MB + ceil((_BYTES_PER_VALUE * values + dense) / 1e6), _START_MINUTES + ceil(seconds / 60))
+
+
+def of_input(size_bytes: int) -> Needs:
+    """For the jobs that read the user's files or the whole study."""
+    return Needs(
+        2 * _START_MB + ceil(_BYTES_PER_INPUT_BYTE * size_bytes / 1e6), 2 * _START_MINUTES + size_bytes // 10**7
+    )
