@@ -16,7 +16,7 @@ from fbmc.case.validate import validate
 from fbmc.plan import Plan
 from fbmc.settings import CaseSettings
 from fbmc.stages import import_case, plan_study
-from fbmc.stages.__main__ import run_stage
+from fbmc.stages.run import run_stage
 from fbmc.store import Store, stage_of
 from fbmc.study_file import parse_study
 

@@ -5,7 +5,7 @@ import pytest
 
 from fbmc import Results, StudyError
 from fbmc.report.tables import NAMES
-from fbmc.stages.__main__ import run_stage
+from fbmc.stages.run import run_stage
 from fbmc.store import read_about, read_table, write_table
 from harness import DESIGNS, run
 from meshes import mesh

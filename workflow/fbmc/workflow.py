@@ -1,17 +1,21 @@
-"""What the Snakefile asks about a study: each rule's inputs, outputs and command. The rules hold no logic."""
+"""What the Snakefile asks about a study: each rule's inputs, outputs and work. The rules hold no logic."""
 
-import shlex
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from snakemake.exceptions import WorkflowError
+
 from fbmc import checksums, resources
 from fbmc.case.formats import source_files
 from fbmc.errors import StudyError
 from fbmc.plan import Plan, Size
+from fbmc.stages import import_case, plan_study
+from fbmc.stages.launch import launch
 from fbmc.stages.logged import FAULT
+from fbmc.stages.run import run_stage
 from fbmc.store import STAGE_TABLES, Store, stage_of
 from fbmc.study_file import load_study
 from fbmc.tasks import tasks_of
@@ -36,8 +40,15 @@ class StudyRules:
         self._all_margins = self.study.storage.domain == "all"
         self.code = checksums.of_code()
 
-    def command(self, stage: str) -> str:
-        return shlex.join([sys.executable, "-m", "fbmc.stages", stage, str(self.store.root)])
+    def run(self, stage: str, wildcards: Any, log: Any) -> None:
+        chunk = wildcards.get("chunk", "")
+        folder = f"{stage}/{wildcards.task}" if stage in STAGE_TABLES else ""
+        work: tuple[Any, ...] = {
+            "import_case": (import_case.run, self.store, self.study.case),
+            "plan_study": (plan_study.run, self.store, self.study),
+        }.get(stage, (run_stage, stage, self.store, folder, chunk))
+        if failure := launch(Path(log[0]), f"{folder or stage} {chunk}".strip(), *work):
+            raise WorkflowError(failure)
 
     def case_checksum(self, _: Any) -> str:
         """Snakemake goes by dates, and would miss an input that is replaced by an older file."""

@@ -10,12 +10,9 @@ rule base_case:
         study.benchmark("base_case")
     group:
         "chunk"
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("base_case"),
     params:
-        command=study.command("base_case"),
         code=study.code,
-    shell:
-        "{params.command} base_case/{wildcards.task} {wildcards.chunk} --log {log:q}"
+    run:
+        study.run("base_case", wildcards, log)

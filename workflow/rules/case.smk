@@ -9,16 +9,14 @@ rule import_case:
         store.log("import_case"),
     benchmark:
         store.benchmark("import_case")
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources(),
     params:
         case=lambda _: study.study.case.model_dump_json(),
         files=study.case_checksum,
         code=study.code,
-    script:
-        "../scripts/import_case.py"
+    run:
+        study.run("import_case", wildcards, log)
 
 
 checkpoint plan_study:
@@ -32,13 +30,11 @@ checkpoint plan_study:
         store.log("plan_study"),
     benchmark:
         store.benchmark("plan_study")
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources(),
     params:
         study=lambda _: study.study.model_dump_json(),
         files=study.files_checksum(),
         code=study.code,
-    script:
-        "../scripts/plan_study.py"
+    run:
+        study.run("plan_study", wildcards, log)

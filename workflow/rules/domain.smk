@@ -8,15 +8,12 @@ rule gsk_fit:
         study.log("gsk_fit"),
     benchmark:
         study.benchmark("gsk_fit")
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("gsk_fit"),
     params:
-        command=study.command("gsk_fit"),
         code=study.code,
-    shell:
-        "{params.command} gsk_fit/{wildcards.task} --log {log:q}"
+    run:
+        study.run("gsk_fit", wildcards, log)
 
 
 rule domain:
@@ -31,16 +28,13 @@ rule domain:
         study.benchmark("domain")
     group:
         "chunk"
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("domain"),
     params:
-        command=study.command("domain"),
         files=study.files_checksum("domain"),
         code=study.code,
-    shell:
-        "{params.command} domain/{wildcards.task} {wildcards.chunk} --log {log:q}"
+    run:
+        study.run("domain", wildcards, log)
 
 
 rule published_domain:
@@ -55,13 +49,10 @@ rule published_domain:
         study.benchmark("published_domain")
     group:
         "chunk"
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("published_domain"),
     params:
-        command=study.command("published_domain"),
         files=study.files_checksum("published_domain"),
         code=study.code,
-    shell:
-        "{params.command} published_domain/{wildcards.task} {wildcards.chunk} --log {log:q}"
+    run:
+        study.run("published_domain", wildcards, log)

@@ -10,12 +10,9 @@ rule market:
         study.benchmark("market")
     group:
         "chunk"
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("market"),
     params:
-        command=study.command("market"),
         code=study.code,
-    shell:
-        "{params.command} market/{wildcards.task} {wildcards.chunk} --log {log:q}"
+    run:
+        study.run("market", wildcards, log)

@@ -10,15 +10,12 @@ rule presolve_domain:
         study.benchmark("presolve")
     group:
         "chunk"
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("presolve"),
     params:
-        command=study.command("presolve"),
         code=study.code,
-    shell:
-        "{params.command} presolve/{wildcards.task} {wildcards.chunk} --log {log:q}"
+    run:
+        study.run("presolve", wildcards, log)
 
 
 rule presolve:

@@ -10,12 +10,9 @@ rule redispatch:
         study.benchmark("redispatch")
     group:
         "chunk"
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("redispatch"),
     params:
-        command=study.command("redispatch"),
         code=study.code,
-    shell:
-        "{params.command} redispatch/{wildcards.task} {wildcards.chunk} --log {log:q}"
+    run:
+        study.run("redispatch", wildcards, log)

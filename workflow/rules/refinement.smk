@@ -10,12 +10,9 @@ rule refinement:
         study.benchmark("refinement")
     group:
         "chunk"
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("refinement"),
     params:
-        command=study.command("refinement"),
         code=study.code,
-    shell:
-        "{params.command} refinement/{wildcards.task} {wildcards.chunk} --log {log:q}"
+    run:
+        study.run("refinement", wildcards, log)

@@ -8,12 +8,9 @@ rule sensitivities:
         study.log("sensitivities"),
     benchmark:
         study.benchmark("sensitivities")
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources("sensitivities"),
     params:
-        command=study.command("sensitivities"),
         code=study.code,
-    shell:
-        "{params.command} sensitivities/{wildcards.task} --log {log:q}"
+    run:
+        study.run("sensitivities", wildcards, log)

@@ -8,15 +8,12 @@ rule grid_check:
         store.log("grid_check"),
     benchmark:
         store.benchmark("grid_check")
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources(),
     params:
-        command=study.command("grid_check"),
         code=study.code,
-    shell:
-        "{params.command} --log {log:q}"
+    run:
+        study.run("grid_check", wildcards, log)
 
 
 rule summary:
@@ -30,12 +27,9 @@ rule summary:
         store.log("summary"),
     benchmark:
         store.benchmark("summary")
-    conda:
-        "../../envs/environment.yaml"
     resources:
         **study.resources(),
     params:
-        command=study.command("summary"),
         code=study.code,
-    shell:
-        "{params.command} --log {log:q}"
+    run:
+        study.run("summary", wildcards, log)

@@ -5,7 +5,6 @@ After an outage, the flow on a branch is its own flow plus Σ LODF × the flow t
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -43,7 +42,10 @@ class Pairs:
 
 
 def list_outages(grid: Grid, wanted: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    """A row per contingency and lost branch, and whether the contingency splits the grid."""
+    """A row per contingency and lost branch, and whether the contingency splits the grid.
+
+    `feedback` is the part of the LODFs that costs a solve per outage, and is stored so that it is done once.
+    """
     table = pd.DataFrame(
         sorted({(name, branch) for name, lost in wanted.items() for branch in lost}),
         columns=["contingency", "branch"],
@@ -56,7 +58,9 @@ def list_outages(grid: Grid, wanted: Mapping[str, Sequence[str]]) -> pd.DataFram
             on = grid.in_service.copy()
             on[lost[rows]] = False
             splits[rows] = islands(len(grid.buses), grid.from_bus[on], grid.to_bus[on]).max() > grid.island.max()
-    return table.assign(splits_grid=splits)
+    feedback = iter(_feedback(grid, lost[~splits], pd.factorize(table["contingency"])[0][~splits]))
+    rows_of = pd.Series([np.zeros(0) if split else next(feedback) for split in splits], dtype=object)
+    return table.assign(splits_grid=splits, feedback=rows_of)
 
 
 def find_branches(grid: Grid, names: Sequence[str], setting: str) -> Ints:
@@ -89,6 +93,8 @@ class Outages:
         self.names: Names = names
         self.lost = pd.Index(grid.branches).get_indexer(pd.Index(kept["branch"]))
         self.members = membership(self.contingency_of, len(names))
+        self._feedback = sparse.csr_array(self.members.T @ self.members).sorted_indices()
+        self._feedback.data = np.concatenate([np.zeros(0), *kept["feedback"]])
 
     def __len__(self) -> int:
         return len(self.names)
@@ -102,11 +108,12 @@ class Outages:
 
     def lodf(self, branches: Ints) -> Floats:
         """(branches, members). A lost branch's own row is −1 for itself, so that its flow ends at zero."""
-        factors = np.asarray(self._transfers(branches) @ self._feedback)
+        factors = np.asarray(_transfers(self.grid, branches, self.lost) @ self._feedback)
         factors[np.abs(factors) < _NOISE] = 0
-        own = branches[:, None] == self.lost
-        factors[self.per_contingency(own.astype(float))[:, self.contingency_of] > 0] = 0
-        factors[own] = -1
+        row, own = np.nonzero(branches[:, None] == self.lost)
+        at, member = self.members[self.contingency_of[own]].nonzero()
+        factors[row[at], member] = 0
+        factors[row, own] = -1
         return factors
 
     def per_contingency(self, per_member: Floats) -> Floats:
@@ -141,25 +148,22 @@ class Outages:
         diverted = sparse.csr_array((lodf[row[pair], member], (pair, self.lost[member])), shape=shape)
         return Pairs(block[row], contingency, self.grid.select(block[row]) + diverted)
 
-    def _transfers(self, branches: Ints) -> Floats:
-        """(branches, members): the flow caused by one MW sent between the ends of the lost branch."""
-        ptdf = self.grid.ptdf(self.grid.select(branches))
-        return ptdf[:, self.grid.from_bus[self.lost]] - ptdf[:, self.grid.to_bus[self.lost]]
 
-    @cached_property
-    def _feedback(self) -> sparse.csr_array:
-        """(1 − transfers among the lost branches)⁻¹, with one block per contingency."""
-        rows, columns, values = [], [], []
-        for block in _blocks(np.arange(len(self))):
-            members = np.flatnonzero(np.isin(self.contingency_of, block))
-            together = self.contingency_of[members, None] == self.contingency_of[members]
-            inverse = np.linalg.inv(np.eye(len(members)) - self._transfers(self.lost[members])[:, members] * together)
-            row, column = np.nonzero(together)
-            rows.append(members[row])
-            columns.append(members[column])
-            values.append(inverse[row, column])
-        entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
-        return sparse.csr_array(entries, shape=(len(self.lost), len(self.lost)))
+def _transfers(grid: Grid, branches: Ints, lost: Ints) -> Floats:
+    """(branches, lost): the flow caused by one MW sent between the ends of a lost branch."""
+    by_bus = grid.ptdf(grid.select(branches)).T
+    return np.asarray(grid.incidence.T[lost] @ by_bus).T
+
+
+def _feedback(grid: Grid, lost: Ints, contingency: Ints) -> list[Floats]:
+    """Per member, its row of (1 − the transfers among its contingency's branches)⁻¹."""
+    rows = []
+    for block in _blocks(np.unique(contingency)):
+        members = np.flatnonzero(np.isin(contingency, block))
+        together = contingency[members, None] == contingency[members]
+        inverse = np.linalg.inv(np.eye(len(members)) - _transfers(grid, lost[members], lost[members]) * together)
+        rows += [row[own] for row, own in zip(inverse, together, strict=True)]
+    return rows
 
 
 def _blocks(items: Ints) -> Iterator[Ints]:

@@ -39,7 +39,8 @@ def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
     """None if the scenario has no such table."""
     if name in _TIMELESS:
         stage, table = _TIMELESS[name]
-        return reader.read(stage, table, reader.chunks[0]) if stage in reader.folders else None
+        frame = reader.read(stage, table, reader.chunks[0]) if stage in reader.folders else None
+        return None if frame is None else frame.drop(columns="feedback", errors="ignore")
     if name in _STORED:
         stage, table = _STORED[name]
         if stage not in reader.folders or (stage == "presolve" and not reader.has(stage, table)):

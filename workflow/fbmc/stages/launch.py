@@ -1,0 +1,42 @@
+"""Runs each job in a process of its own, forked from one that has the libraries loaded.
+
+Loading them takes a second, which is more than most jobs need for their work.
+"""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fbmc.stages.logged import logged
+
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_LOADED = [
+    "snakemake.cli",
+    *(f"fbmc.stages.{name}" for name in ("run", "plan_study", "refinement", "market", "redispatch")),
+]
+
+
+def launch(log: Path, label: str, work: Callable[..., None], *arguments: Any) -> str | None:
+    """None if the job succeeded, and otherwise how it ended."""
+    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # a job has one core
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        context: Any = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(_LOADED)
+    else:
+        context = multiprocessing.get_context("spawn")
+    process = context.Process(target=_job, args=(log, label, work, arguments))
+    process.start()
+    process.join()
+    if process.exitcode < 0:
+        name = signal.Signals(-process.exitcode).name
+        return f"The job was ended by {name}. If memory ran out, lower `period.chunk_days`."
+    return "The job failed. Its message is above, and in its log." if process.exitcode else None
+
+
+def _job(log: Path, label: str, work: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is for Snakemake to report
+    with logged(log, label):
+        work(*arguments)
