@@ -34,6 +34,11 @@ rule all:
     default_target: True
     input:
         store.summary,
+        store.done("summary"),
+        # Named here too, so that a table that was deleted is made again.
+        store.case_tables(),
+        store.done("import_case"),
+        study.planned(checkpoints.plan_study, *RUN_STAGES),
 
 
 onsuccess:

@@ -84,10 +84,10 @@ def run_settings(folder, settings, presolve=False, check=False):
     return results
 
 
-def snakemake(folder, *arguments, study=None, cores=2, succeed=True):
-    """The real command, with `folder` as its working directory. Gives all that it printed."""
+def command(folder, *arguments, study=None, cores=2):
+    """The real command, with `folder` as its working directory."""
     folder.mkdir(parents=True, exist_ok=True)
-    command = [
+    words = [
         sys.executable,
         "-m",
         "snakemake",
@@ -99,10 +99,16 @@ def snakemake(folder, *arguments, study=None, cores=2, succeed=True):
         "--cores",
         str(cores),
     ]
-    if study is not None:
-        (folder / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False, allow_unicode=True), encoding="utf-8")
-        command += ["--configfile", folder / "study.yaml"]
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
+    if study is None:
+        return words
+    (folder / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    return [*words, "--configfile", folder / "study.yaml"]
+
+
+def snakemake(folder, *arguments, succeed=True, **more):
+    """Gives all that it printed."""
+    words = command(folder, *arguments, **more)
+    done = subprocess.run(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
     assert (done.returncode == 0) == succeed, done.stdout
     return done.stdout
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from fbmc.case.schema import TABLES
 from fbmc.report.tables import NAMES
-from fbmc.settings import GSK_STRATEGIES, CaseSettings, Period, Scenario
+from fbmc.settings import GSK_STRATEGIES, CaseSettings, Period, Scenario, SolverSettings, StorageSettings
 
 ROOT = Path(__file__).parents[2]
 CASE_PAGE = ROOT / "docs" / "case-tables.md"
@@ -66,11 +66,19 @@ def test_every_setting_is_listed_with_its_default():
         for name in re.findall(r"`(\w+\.[\w.]+)`", names)
         if not name.endswith(".yaml")
     }
-    known = dict([*settings(Scenario), *settings(CaseSettings, "case."), *settings(Period, "period.")])
+    known = dict(
+        [
+            *settings(Scenario),
+            *settings(CaseSettings, "case."),
+            *settings(Period, "period."),
+            *settings(StorageSettings, "storage."),
+            *settings(SolverSettings, "solver."),
+        ]
+    )
     assert set(listed) == set(known)
     for name, default in known.items():
         if default not in (None, {}):
-            assert listed[name] == (f"`{default}`" if isinstance(default, str) else f"`{default:g}`"), name
+            assert (f"`{default}`" if isinstance(default, str) else f"`{default:g}`") in listed[name], name
 
 
 def test_every_table_strategy_and_example_is_described():

@@ -1,4 +1,4 @@
-"""What a job asks a cluster for. The figures are measured on PEGASE 9241, and doubled to be safe."""
+"""What a job asks a cluster for. The figures give about three times what PEGASE 9241 was measured to need."""
 
 from dataclasses import dataclass
 from math import ceil

@@ -109,6 +109,10 @@ class Store:
     def job(folder: str, chunk: str) -> str:
         return folder if stage_of(folder) in TIMELESS else f"{folder}/{chunk}"
 
+    def done(self, job: str) -> Path:
+        """Missing after a job has failed. Snakemake restores its other files, and would take those for new."""
+        return self.root / "logs" / f"{job}.done"
+
     def log(self, job: str) -> Path:
         return self.root / "logs" / f"{job}.log"
 

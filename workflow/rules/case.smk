@@ -5,6 +5,7 @@ rule import_case:
     output:
         # Snakemake keeps files that are marked so if the job fails: bad input leaves earlier results whole.
         [update(str(path)) for path in (*store.case_tables(), store.import_report)],
+        touch(store.done("import_case")),
     log:
         store.log("import_case"),
     benchmark:
@@ -23,6 +24,7 @@ checkpoint plan_study:
     """The settings checked against the case, and the period in chunks."""
     input:
         store.case_tables(),
+        store.done("import_case"),
         study.other_files,
     output:
         store.plan,

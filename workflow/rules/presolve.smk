@@ -21,5 +21,5 @@ rule presolve_domain:
 rule presolve:
     """The study, and the presolve of each of its domains."""
     input:
-        store.summary,
+        store.done("summary"),
         study.planned(checkpoints.plan_study, "presolve"),

@@ -23,6 +23,7 @@ rule summary:
         study.planned(checkpoints.plan_study, *RUN_STAGES),
     output:
         [update(str(path)) for path in (store.summary, store.summary_text, store.manifest)],
+        touch(store.done("summary")),
     log:
         store.log("summary"),
     benchmark:

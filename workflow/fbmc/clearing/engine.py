@@ -16,8 +16,8 @@ from fbmc.clearing.columns import UNLIMITED_MW, Columns
 from fbmc.clearing.network import LABELS, TOLERANCE_MW, Limits, Network
 from fbmc.clearing.prices import unique_duals
 from fbmc.clearing.relaxation import MARGIN_MW, least_relaxation
-from fbmc.clearing.solver import Bounds, Program, QuadraticProgram, Solution, SolverError
-from fbmc.clearing.ties import lottery, solve_in_turn
+from fbmc.clearing.solver import Bounds, Program, QuadraticProgram, SolverError
+from fbmc.clearing.ties import EQUAL_PRICE, lottery, solve_in_turn
 from fbmc.progress import Progress
 
 _ROWS_PER_ROUND = 50
@@ -49,6 +49,9 @@ class Engine:
         self._coefficients = network.balances.toarray()
         self._draw = lottery(range(self._balances))
         self._volumes = [columns.volume(kinds)[None] for kinds in fewest]
+        # Every load can be shed, which fills most of each limit's row and is seldom needed. So those columns stay
+        # empty until a step has no solution without them, or has a price at which shedding would pay.
+        self._dormant = columns.volume((Kind.SHED,)) > 0
         self._start_cold()
 
     def clear(self, steps: Ints | None = None, prices: bool = False) -> Cleared:
@@ -74,9 +77,12 @@ class Engine:
         return Cleared(self._columns.accepted(x, steps), self._columns.transfers(x), self._price[steps], self._table())
 
     def _start_cold(self) -> None:
-        matrix, slope = sparse.csr_array(self._coefficients @ self._columns.to_state), self._columns.slope
+        matrix, slope = self._matrix(self._coefficients), self._columns.slope
         by_cost = QuadraticProgram(matrix, slope) if slope.any() else Program(matrix)
         self._programs = [*(Program(matrix) for _ in self._volumes), by_cost, Program(matrix)]
+
+    def _matrix(self, coefficients: Floats) -> sparse.csr_array:
+        return sparse.csr_array(coefficients @ self._columns.to_state * ~self._dormant)
 
     def _attempt(self, steps: Ints, prices: bool) -> Bools:
         """Which of the steps are done. If the solver fails, each gets a new model and one more try."""
@@ -96,7 +102,7 @@ class Engine:
         columns, rows = self._columns, len(self.rows)
         if self.limits.varying and rows:
             self._coefficients[self._balances :] = self.limits.coefficients(int(steps[0]), self.rows)
-            matrix = sparse.csr_array(self._coefficients @ columns.to_state)
+            matrix = self._matrix(self._coefficients)
             for program in self._programs:
                 program.replace_matrix(matrix)
         bounds, relaxed = self._bounds(steps)
@@ -110,7 +116,17 @@ class Engine:
         done = feasible.copy()
         done[[at for at, (new, _) in reached.items() if len(new)]] = False
 
-        self._record(steps[done], bounds.at(done), priced.at(done), final.at(done), state[done], relaxed[done], prices)
+        dual = priced.dual
+        if prices:
+            parts = bounds.at(done), priced.at(done), final.at(done)
+            dual[done] = unique_duals(self._programs[0], *parts, self._draw, columns.lowest_price[steps[done]])
+        if self._dormant.any():
+            gain = dual @ self._coefficients @ columns.to_state - objectives[0]
+            if not feasible.all() or (gain[done][:, self._dormant] > -EQUAL_PRICE).any():
+                self._dormant[:] = False
+                self._start_cold()
+                return np.zeros(len(steps), dtype=bool)
+        self._record(steps[done], final.x[done], dual[done] if prices else None, state[done], relaxed[done])
         for at, (new, excess) in reached.items():
             self._add(int(steps[at]), new, excess)
         for step in steps[~feasible].tolist():
@@ -129,7 +145,7 @@ class Engine:
         lower = upper.copy()
         upper[:, self._balances :] += self.limits.bounds(steps, self.rows) + relaxed
         lower[:, self._balances :] = -np.inf
-        return Bounds(self._columns.lower[steps], self._columns.upper[steps], lower, upper), relaxed
+        return Bounds(self._columns.lower[steps], self._columns.upper[steps] * ~self._dormant, lower, upper), relaxed
 
     def _relax(self, step: int) -> Floats:
         while True:
@@ -154,7 +170,7 @@ class Engine:
         if not len(rows):
             return
         coefficients = self.limits.coefficients(step, rows)
-        matrix = sparse.csr_array(coefficients @ self._columns.to_state)
+        matrix = self._matrix(coefficients)
         for program in self._programs:
             program.add_rows(matrix)
         self.rows = np.concatenate([self.rows, rows])
@@ -164,20 +180,16 @@ class Engine:
     def _record(
         self,
         steps: Ints,
-        bounds: Bounds,
-        priced: Solution,
-        final: Solution,
+        x: Floats,
+        dual: Floats | None,
         state: Floats,
         relaxed: Floats,
-        prices: bool,
     ) -> None:
         shadow_price = np.zeros_like(relaxed)
-        if prices:
-            floor = self._columns.lowest_price[steps]
-            dual = unique_duals(self._programs[0], bounds, priced, final, self._draw, floor)
+        if dual is not None:
             self._price[steps] = dual @ self._coefficients[:, : self._nodes] + 0.0
             shadow_price = np.maximum(-dual[:, self._balances :], 0)
-        self._x[steps] = final.x
+        self._x[steps] = x
         at, row = np.nonzero((shadow_price > 1e-9) | (relaxed > 0))
         if len(at):
             mw = state @ self._coefficients[self._balances :].T
