@@ -44,3 +44,7 @@ rule all:
 onsuccess:
     if store.summary_text.exists():
         print("", store.summary_text.read_text(encoding="utf-8"), sep="\n")
+
+
+onerror:
+    print("", *dict.fromkeys(study.faults), sep="\n")

@@ -159,3 +159,12 @@ def test_a_status_other_than_optimal_is_an_error(monkeypatch):
     monkeypatch.setitem(solver._OPTIONS, "simplex_iteration_limit", 0)
     with pytest.raises(SolverError, match="Iteration limit"):
         cleared(mesh(0))
+
+
+def test_load_is_shed_even_if_the_solver_cannot_prove_the_need(monkeypatch):
+    run, status = solver.Program._run, solver._Status
+    monkeypatch.setattr(
+        solver.Program, "_run", lambda *given: {status.kInfeasible: status.kUnknown}.get(found := run(*given), found)
+    )
+    bids = {"generators": "generator,bus,pmax_mw,cost;g,a,500,10", "loads": "load,bus,p_mw;d,b,80"}
+    assert cleared({**TWO_BUSES, **bids}).schedule.load_mw[0] == pytest.approx([50])

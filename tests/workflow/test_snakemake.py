@@ -98,7 +98,7 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results_whole(tmp_path):
     tables = read_tables(SIX_BUS)
     study = {
         "name": "s",
-        "case": {"path": str(write_case(tmp_path / "case", tables))},
+        "case": {"path": str(write_case(tmp_path / "{case}", tables))},
         "scenarios": {"a": DESIGNS["nodal"]},
     }
     snakemake(tmp_path, study=study)
@@ -110,9 +110,10 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results_whole(tmp_path):
     printed += snakemake(tmp_path, study={**study, "period": {"start": "2031-01-01"}}, succeed=False)
     assert "period from 2031-01-01 00:00:00 lies outside the case's series" in printed
     tables["generators"].loc[1, "bus"] = "9"
-    write_case(tmp_path / "case", tables)
+    write_case(tmp_path / "{case}", tables)
     printed += snakemake(tmp_path, study=study, succeed=False)
     assert "generators.csv, row 3, column bus: '9' is not in" in printed
+    assert "is not in" in printed.rpartition("Error in rule")[2]
     assert "Traceback" not in printed
     assert {path: path.read_bytes() for path in before} == before
     assert Results(tmp_path / "results" / "s").table("prices", "a")["price"].tolist() == pytest.approx([47.5, 27.5])

@@ -36,4 +36,4 @@ def shortened(note: str, most: int = 8) -> str:
     text, colon, names = note.partition(": ")
     if names.count(", ") < 2 * most:
         return note
-    return f"{text}{colon}{listing(names.removesuffix('.').split(', '), most)} (all are in the import report)."
+    return f"{text}{colon}{listing(names.removesuffix('.').split(', '), most)} (`Results.notes` has all)."

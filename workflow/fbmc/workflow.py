@@ -14,7 +14,7 @@ from fbmc.errors import StudyError
 from fbmc.plan import Plan, Size
 from fbmc.stages import import_case, plan_study
 from fbmc.stages.launch import launch
-from fbmc.stages.logged import FAULT
+from fbmc.stages.logged import FAULT, fault_in
 from fbmc.stages.run import run_stage
 from fbmc.store import STAGE_TABLES, Store, stage_of
 from fbmc.study_file import load_study
@@ -38,6 +38,8 @@ class StudyRules:
             raise SystemExit(1) from None
         self.store = Store.of(self.study.name)
         self._all_margins = self.study.storage.domain == "all"
+        self.faults: list[str] = []
+        """Of the jobs that failed here. They are told again at the end, below Snakemake's own lines."""
         self.code = checksums.of_code()
 
     def run(self, stage: str, wildcards: Any, log: Any) -> None:
@@ -48,6 +50,7 @@ class StudyRules:
             "plan_study": (plan_study.run, self.store, self.study),
         }.get(stage, (run_stage, stage, self.store, folder, chunk))
         if failure := launch(Path(log[0]), f"{folder or stage} {chunk}".strip(), *work):
+            self.faults.append(fault_in(Path(log[0])) or f"{FAULT}{failure}")
             raise WorkflowError(failure)
 
     def case_checksum(self, _: Any) -> str:

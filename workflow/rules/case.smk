@@ -1,7 +1,8 @@
 rule import_case:
     """The user's grid and series as checked case tables."""
     input:
-        study.case_files,
+        # Through a function, so that braces in a path are not taken for wildcards.
+        lambda _: study.case_files,
     output:
         # Snakemake keeps files that are marked so if the job fails: bad input leaves earlier results whole.
         [update(str(path)) for path in (*store.case_tables(), store.import_report)],
@@ -25,7 +26,7 @@ checkpoint plan_study:
     input:
         store.case_tables(),
         store.done("import_case"),
-        study.other_files,
+        lambda _: study.other_files,
     output:
         store.plan,
     log:

@@ -89,6 +89,7 @@ class Engine:
         try:
             return self._solve(steps, prices)
         except SolverError:
+            self._dormant[:] = False  # on a large grid, HiGHS may fail to prove that a step needs shedding
             done = np.zeros(len(steps), dtype=bool)
             for at, step in enumerate(steps.tolist()):
                 self._start_cold()

@@ -1,6 +1,7 @@
 """A job's progress, and a fault of the input as one message, in its log and on the screen."""
 
 import logging
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -34,6 +35,14 @@ def logged(log: Path, job: str = "") -> Iterator[None]:
         raise
     LOG.removeHandler(screen)
     LOG.info(f"Done.{_peak_memory()}")
+
+
+def fault_in(log: Path) -> str:
+    """The message with which a job ended, if it has one."""
+    with suppress(OSError):
+        if found := re.search(f"(?ms)^{FAULT}.*", log.read_text(encoding="utf-8")):
+            return found[0].rstrip()
+    return ""
 
 
 def _peak_memory() -> str:
