@@ -157,6 +157,7 @@ def test_unlimited_bids_are_stopped_by_a_limit_that_is_not_yet_in_the_model():
 
 def test_a_status_other_than_optimal_is_an_error(monkeypatch):
     monkeypatch.setitem(solver._OPTIONS, "simplex_iteration_limit", 0)
+    monkeypatch.setitem(solver._OPTIONS, "ipm_iteration_limit", 0)
     with pytest.raises(SolverError, match="Iteration limit"):
         cleared(mesh(0))
 
@@ -168,3 +169,15 @@ def test_load_is_shed_even_if_the_solver_cannot_prove_the_need(monkeypatch):
     )
     bids = {"generators": "generator,bus,pmax_mw,cost;g,a,500,10", "loads": "load,bus,p_mw;d,b,80"}
     assert cleared({**TWO_BUSES, **bids}).schedule.load_mw[0] == pytest.approx([50])
+
+
+def test_a_program_that_defeats_the_first_settings_is_solved_with_others(monkeypatch):
+    expected, run = cleared(mesh(0)), solver.Program._run
+
+    def only_by_interior_point(program, cost, bounds):
+        return run(program, cost, bounds) if program._highs.getOptions().solver == "ipm" else solver._Status.kUnknown
+
+    monkeypatch.setattr(solver.Program, "_run", only_by_interior_point)
+    found = cleared(mesh(0))
+    assert found.schedule.generation_mw == pytest.approx(expected.schedule.generation_mw, abs=1e-4)
+    assert found.bus_price == pytest.approx(expected.bus_price, abs=1e-4)

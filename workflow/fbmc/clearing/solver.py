@@ -10,13 +10,18 @@ from fbmc.arrays import Bools, Floats, Ints
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
-_OPTIONS: dict[str, bool | int | float | str] = {
+Options = dict[str, bool | int | float | str]
+_OPTIONS: Options = {
+    "solver": "choose",
     "output_flag": False,
     "presolve": "off",  # it would discard the basis that the next step starts from
     "threads": 1,
     "dual_feasibility_tolerance": 1e-9,
     "qp_regularization_value": 0.0,  # the default shifts prices, and makes the QP solver cycle
 }
+_USUAL: Options = {"dual_feasibility_tolerance": 1e-7}
+_RETRIES: tuple[Options, ...] = ({}, _USUAL, _USUAL | {"presolve": "on"}, _USUAL | {"solver": "ipm"})
+"""Each from a cold start. Near-equal N-1 rows of a large grid can be too much for the tight tolerance."""
 _MOST_SLOPES_FOR_QP = 100
 _PIECES = 8
 _FINEST_MW = 1e-6
@@ -63,8 +68,7 @@ class Program:
     def __init__(self, matrix: sparse.csr_array) -> None:
         self.matrix = sparse.csr_array((0, matrix.shape[1]))
         self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._set(_OPTIONS)
         self._columns = np.arange(matrix.shape[1], dtype=np.int32)
         self._highs.addVars(len(self._columns), np.zeros(len(self._columns)), np.zeros(len(self._columns)))
         self._cost: Floats | None = None
@@ -86,9 +90,13 @@ class Program:
     def solve(self, cost: Floats, bounds: Bounds) -> Solution | None:
         """None if it is infeasible. Pass the same `cost` object again only if it is unchanged."""
         status = self._run(cost, bounds)
-        if status != _Status.kOptimal and status not in _INFEASIBLE:
+        for options in _RETRIES:
+            if status == _Status.kOptimal or status in _INFEASIBLE or (options and status == _Status.kTimeLimit):
+                break
             self._highs.clearSolver()
+            self._set(options)
             status = self._run(cost, bounds)
+            self._set(_OPTIONS)
         if status == _Status.kOptimal:
             return self._solution()
         if status in _INFEASIBLE:
@@ -104,6 +112,10 @@ class Program:
             if solution := self.solve(cost[at] if len(cost) > 1 else same, one):
                 found.x[at], found.activity[at], found.reduced_cost[at], found.dual[at] = solution
         return found
+
+    def _set(self, options: Options) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
 
     def _append(self, rows: sparse.csr_array) -> None:
         free = np.full(rows.shape[0], np.inf)
