@@ -53,6 +53,11 @@ class StudyRules:
             self.faults.append(fault_in(Path(log[0])) or f"{FAULT}{failure}")
             raise WorkflowError(failure)
 
+    @staticmethod
+    def declared(files: Sequence[str | Path]) -> list[str]:
+        """Snakemake takes braces in a path for wildcards. Such files are watched by their checksums alone."""
+        return [str(file) for file in files if not {"{", "}"} & set(str(file))]
+
     def case_checksum(self, _: Any) -> str:
         """Snakemake goes by dates, and would miss an input that is replaced by an older file."""
         return checksums.of_texts(*map(checksums.of_file, self.case_files))
@@ -86,7 +91,7 @@ class StudyRules:
                 for folder in task.needs.values()
                 for table in _read_by_others(folder)
             ]
-            return list(dict.fromkeys(map(str, [self.store.case_table("buses"), *before, *task.files])))
+            return list(dict.fromkeys(map(str, [self.store.case_table("buses"), *before, *self.declared(task.files)])))
 
         return of_job
 

@@ -1,8 +1,7 @@
 rule import_case:
     """The user's grid and series as checked case tables."""
     input:
-        # Through a function, so that braces in a path are not taken for wildcards.
-        lambda _: study.case_files,
+        study.declared(study.case_files),
     output:
         # Snakemake keeps files that are marked so if the job fails: bad input leaves earlier results whole.
         [update(str(path)) for path in (*store.case_tables(), store.import_report)],
@@ -26,7 +25,7 @@ checkpoint plan_study:
     input:
         store.case_tables(),
         store.done("import_case"),
-        lambda _: study.other_files,
+        study.declared(study.other_files),
     output:
         store.plan,
     log:
