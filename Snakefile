@@ -21,11 +21,13 @@ wildcard_constraints:
 
 include: "workflow/rules/case.smk"
 include: "workflow/rules/sensitivities.smk"
+include: "workflow/rules/zones.smk"
 include: "workflow/rules/base_case.smk"
 include: "workflow/rules/domain.smk"
 include: "workflow/rules/refinement.smk"
 include: "workflow/rules/market.smk"
 include: "workflow/rules/redispatch.smk"
+include: "workflow/rules/rights.smk"
 include: "workflow/rules/presolve.smk"
 include: "workflow/rules/summary.smk"
 

@@ -14,7 +14,7 @@ from fbmc import Results
 from fbmc.case.source import Import
 from fbmc.case.validate import validate
 from fbmc.plan import Plan
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 from fbmc.stages import import_case, plan_study
 from fbmc.stages.run import run_stage
 from fbmc.store import Store, stage_of

@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from fbmc.case.formats import read_case
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 WIND_SHARE = 0.3
 """Installed wind, as a share of the zone's peak load."""

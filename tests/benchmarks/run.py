@@ -20,9 +20,9 @@ from fbmc.chunks import Chunk
 from fbmc.clearing.curves import Curves
 from fbmc.grid.outages import Outages, list_outages
 from fbmc.grid.power_flow import Grid
-from fbmc.market.design import Auction
+from fbmc.market.design import Clearing
 from fbmc.market.nodal import nodal_market
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 from fbmc.stages import import_case
 from fbmc.store import Store
 
@@ -60,7 +60,7 @@ def fastest_pypsa(store, steps, batches):
 def ours(case):
     start = time.perf_counter()
     grid, curves = Grid(case), Curves(case, case.forecast(), 3000.0)
-    schedule = Auction(nodal_market(Outages(grid, list_outages(grid, {}))), curves).clear(prices=True).schedule
+    schedule = Clearing(nodal_market(Outages(grid, list_outages(grid, {}))), curves).clear(prices=True).schedule
     return time.perf_counter() - start, curves.supply.cost(schedule.generation_mw).sum()
 
 

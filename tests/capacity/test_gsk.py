@@ -7,7 +7,7 @@ from fbmc.capacity import gsk_fit
 from fbmc.capacity.gsk import STRATEGIES
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import split_by_island, zones_from
-from fbmc.settings import FITTED, GSK_STRATEGIES
+from fbmc.settings.scenario import FITTED, GSK_STRATEGIES
 from harness import UNREFINED, case_of, run, table
 from meshes import mesh
 

@@ -36,7 +36,7 @@ def test_standard_and_advanced_agree_when_outer_exchanges_meet_their_forecast(tm
     def held(job, domain, ntc_mw):
         market, forecast = (
             unheld(job, domain, ntc_mw + np.inf),
-            markets.base_case_situation(job).transfers(domain.coupling),
+            job.situation(job.schedule("base_case", "mw")).transfers(domain.coupling),
         )
         outer, free = np.r_[np.zeros(len(job.zones), bool), ~domain.coupling.inside], market.network.transfers
         fixed = replace(free, lower=np.where(outer, forecast, free.lower), upper=np.where(outer, forecast, free.upper))

@@ -5,7 +5,7 @@ import pytest
 from fbmc.capacity.cnecs import Rows
 from fbmc.capacity.ram import MarginRule
 from fbmc.capacity.refinement import refine
-from fbmc.settings import RefinementSettings
+from fbmc.settings.scenario import RefinementSettings
 from harness import UNREFINED, by_scenario, run
 from meshes import mesh
 

@@ -12,7 +12,7 @@ import pytest
 from fbmc import StudyError, limits
 from fbmc.case.formats import read_case
 from fbmc.cli import main
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 from harness import frames, run, write_case
 
 TIMES = ["2024-01-13 00:00", "2024-01-13 13:00", "2024-01-14 02:00"]

@@ -15,7 +15,7 @@ from fbmc.case.readers import cgmes, ucte
 from fbmc.case.readers.pandapower_units import GENERATORS, element_names
 from fbmc.case.source import Import
 from fbmc.grid.power_flow import Grid
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 from harness import DESIGNS, run, shared_data, write_case
 
 pytestmark = pytest.mark.filterwarnings("ignore")

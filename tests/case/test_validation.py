@@ -3,7 +3,7 @@ import pytest
 
 from fbmc import StudyError
 from fbmc.case.formats import read_case
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 from harness import SIX_BUS, case_of, read_tables, table, write_case
 
 

@@ -6,7 +6,7 @@ from fbmc.clearing.curves import Curves
 from fbmc.clearing.solver import SolverError
 from fbmc.grid.outages import Outages, list_outages
 from fbmc.grid.power_flow import Grid
-from fbmc.market.design import Auction
+from fbmc.market.design import Clearing
 from fbmc.market.nodal import nodal_market
 from harness import case_of
 from meshes import mesh, with_elastic_demand
@@ -22,7 +22,7 @@ def nodal(tables, outages=None):
     secure = Outages(
         grid, list_outages(grid, {name: [name] for name in grid.branches} if outages == "all" else outages or {})
     )
-    return Auction(nodal_market(secure), curves), curves, secure
+    return Clearing(nodal_market(secure), curves), curves, secure
 
 
 def cleared(tables):
@@ -36,8 +36,8 @@ def total_cost(curves, schedule):
 @pytest.mark.parametrize("seed", range(8))
 def test_cost_equals_a_dense_model_on_angles(seed):
     tables = mesh(seed, island=seed % 2, ties=seed > 4)
-    auction, curves, _ = nodal(tables)
-    assert total_cost(curves, auction.clear().schedule) == pytest.approx([opf_cost(tables, step) for step in range(4)])
+    clearing, curves, _ = nodal(tables)
+    assert total_cost(curves, clearing.clear().schedule) == pytest.approx([opf_cost(tables, step) for step in range(4)])
 
 
 @pytest.mark.parametrize("weak", [0.02, 0.6])
@@ -46,10 +46,10 @@ def test_secure_cost_equals_a_dense_model_however_outages_are_screened(seed, wea
     monkeypatch.setattr(physical, "_WEAK", weak)
     tables = mesh(seed, buses=12)
     lost = {name: [name] for name in tables["branches"]["branch"]} | {"double": ["L1", "L16"]}
-    auction, curves, outages = nodal(tables, lost)
+    clearing, curves, outages = nodal(tables, lost)
     expected = [opf_cost(tables, step, [lost[name] for name in outages.names]) for step in range(4)]
-    assert total_cost(curves, auction.clear().schedule) == pytest.approx(expected)
-    assert len(auction.engine.rows) < len(outages) * len(tables["branches"]) / 3
+    assert total_cost(curves, clearing.clear().schedule) == pytest.approx(expected)
+    assert len(clearing.engine.rows) < len(outages) * len(tables["branches"]) / 3
 
 
 @pytest.mark.parametrize("in_pieces", [False, True])
@@ -57,8 +57,8 @@ def test_secure_cost_equals_a_dense_model_however_outages_are_screened(seed, wea
 def test_prices_of_sloped_bids_equal_marginal_costs(seed, in_pieces, monkeypatch):
     monkeypatch.setattr(solver, "_MOST_SLOPES_FOR_QP", 0 if in_pieces else 100)
     tables = with_elastic_demand(mesh(seed, sloped=True, ties=seed % 2))
-    auction, curves, _ = nodal(tables)
-    outcome, case = auction.clear(prices=True), case_of(tables)
+    clearing, curves, _ = nodal(tables)
+    outcome, case = clearing.clear(prices=True), case_of(tables)
     output, load = outcome.schedule.generation_mw, outcome.schedule.load_mw
     margin = outcome.bus_price[:, case.index("generators")] - (
         case.numbers("generators", "cost") + case.numbers("generators", "cost_slope") * output
@@ -123,8 +123,8 @@ def test_stepwise_offers_fill_from_the_cheapest_above_must_run():
         "loads": "load,bus;d,a",
         "demand": "time,d;2024-01-01 00:00,50;2024-01-01 01:00,100;2024-01-01 02:00,150",
     }
-    auction, curves, _ = nodal(tables)
-    outcome = auction.clear(prices=True)
+    clearing, curves, _ = nodal(tables)
+    outcome = clearing.clear(prices=True)
     assert outcome.schedule.generation_mw == pytest.approx(np.array([[20, 30], [40, 60], [40, 100]]))
     assert outcome.bus_price[:, 0] == pytest.approx([25, 40, 3000])
     assert curves.supply.cost(outcome.schedule.generation_mw)[:, 1] == pytest.approx([507, 1507, 3107])

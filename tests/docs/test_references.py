@@ -6,9 +6,12 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from fbmc.case.scenario_files import FILES
 from fbmc.case.schema import TABLES
 from fbmc.report.tables import NAMES
-from fbmc.settings import GSK_STRATEGIES, CaseSettings, Period, Scenario, SolverSettings, StorageSettings
+from fbmc.settings.forecast import OutturnSettings, RelativeError, ViewSettings, Wind
+from fbmc.settings.scenario import GSK_STRATEGIES, Scenario, ZoneSettings
+from fbmc.settings.study import CaseSettings, Period, SolverSettings, StorageSettings
 
 ROOT = Path(__file__).parents[2]
 CASE_PAGE = ROOT / "docs" / "case-tables.md"
@@ -30,7 +33,9 @@ def if_empty(column):
 
 def case_page():
     lines = [CASE_PAGE.read_text(encoding="utf-8").partition("-->")[0] + "-->"]
-    for name, table in TABLES.items():
+    for name, table in (TABLES | FILES).items():
+        if name == next(iter(FILES)):
+            lines += ["", "## Files that settings name", "", "Each is one table, in any of the forms above."]
         lines += [
             "",
             f"### {name}",
@@ -48,7 +53,7 @@ def case_page():
 
 def settings(model, prefix=""):
     for name, field in model.model_fields.items():
-        if isinstance(field.default, BaseModel):
+        if isinstance(field.default, BaseModel) and not isinstance(field.default, ViewSettings):
             yield from settings(type(field.default), f"{prefix}{name}.")
         else:
             yield prefix + name, field.default
@@ -75,9 +80,12 @@ def test_every_setting_is_listed_with_its_default():
             *settings(SolverSettings, "solver."),
         ]
     )
-    assert set(listed) == set(known)
+    assert {*listed, "zones"} == set(known)
+    for page, models in (("uncertainty", (OutturnSettings, RelativeError, Wind)), ("zones", (ZoneSettings,))):
+        keys = {key for model in models for key in model.model_fields} - {"file"}
+        assert {key for key in keys if f"`{key}`" not in text(f"docs/{page}.md")} == set()
     for name, default in known.items():
-        if default not in (None, {}):
+        if isinstance(default, str | float | int):
             assert (f"`{default}`" if isinstance(default, str) else f"`{default:g}`") in listed[name], name
 
 

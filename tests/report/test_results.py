@@ -7,14 +7,33 @@ from fbmc import Results, StudyError
 from fbmc.report.tables import NAMES
 from fbmc.stages.run import run_stage
 from fbmc.store import read_about, read_table, write_table
-from harness import DESIGNS, run
+from harness import DESIGNS, run, write_case
 from meshes import mesh
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    scenarios = DESIGNS | {"NA": {"flow_based": {"gsk": "fitted"}}}
-    return run(tmp_path_factory.mktemp("results"), mesh(0, steps=6), scenarios, True, True, period={"chunk_days": 1})
+    folder, (a, b) = tmp_path_factory.mktemp("results"), mesh(0)["buses"]["bus"][:2]
+    files = {
+        "bids": "from_zone,to_zone,mw,price; Z0,Z1,5,1",
+        "held": f"right,source,sink,mw; r,{a},{b},500",
+        "costs": "line,annual_cost; L1,1e6",
+    }
+    file = {path.stem: str(path) for path in write_case(folder / "files", files).iterdir()}
+    scenarios = DESIGNS | {
+        "NA": {
+            "flow_based": {"gsk": "fitted"},
+            "ftr": {"rights": file["held"]},
+            "charges": {"annual_costs": file["costs"]},
+        },
+        "bids": {"market": {"design": "explicit_auction"}, "auction": {"bids": file["bids"]}},
+        "curves": {"market": {"design": "coordinated_auction"}},
+        "split": {
+            "market": {"design": "market_splitting"},
+            "redispatch": {"method": "countertrade", "outturn": {"draws": 2, "load_error": {"sd": 0.1}}},
+        },
+    }
+    return run(folder, mesh(0, steps=6), scenarios, True, True, period={"chunk_days": 1})
 
 
 @pytest.fixture

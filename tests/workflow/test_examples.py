@@ -49,6 +49,59 @@ def six_bus(results):
     assert by_scenario(results, "net_welfare").idxmin() == "line5"
 
 
+def three_bus(results):
+    assert results.table("dispatch")["market_mw"].tolist() == pytest.approx([50, 20, 70, 0, 60, 0, 70, 0])
+    assert by_scenario(results, "market_shed_mwh")["ntc_60"] == pytest.approx(10)
+
+
+def ieee24(results):
+    assert results.summary["market_welfare"].tolist() == pytest.approx([90_273, 104_044, 104_165], rel=1e-4)
+
+
+def zone_configuration(results):
+    cost = results.table("draws").pivot(index="draw", columns="scenario", values="total_cost")
+    full, none = (cost.filter(like=f"={level}").to_numpy() for level in ("full", "none"))
+    assert full.shape == (1000, 7) and (full <= none + 1e-3).all()
+    shed = by_scenario(results, "shed_mwh") / by_scenario(results, "load_mwh")
+    assert shed.filter(like="flow_based_2").tolist() == pytest.approx([0.07, 0.26], abs=0.005)  # Table 4
+
+
+def gsk_seasons(results):
+    cost = results.summary.groupby("swept_from")["generation_cost"]
+    assert cost.size().tolist() == [4] * 8
+    assert (cost.max() - cost.min()).max() > 100
+
+
+def lyngstad(results):
+    assert results.table("net_positions", zone="A")["mw"].tolist() == pytest.approx([1500, 2000])
+    assert results.table("flows", "flow_based")["market_mw"].tolist() == pytest.approx([1000, 1000, 0], abs=1e-6)
+
+
+def krause_nodal(results):
+    assert results.table("nodal_prices", "rights")["price"].tolist() == pytest.approx([25, 45, 35])
+    assert results.summary["congestion_rent"].tolist() == pytest.approx([5000, 5000])
+    assert results.summary["ftr_shortfall"].tolist() == pytest.approx([0, 5000], abs=1e-3)
+
+
+def krause_uniform(results):
+    assert results.summary["redispatch_cost"].tolist() == pytest.approx([500, 500, 0, 0])
+    assert results.summary["congestion_rent"].tolist() == pytest.approx([0, 0, 1000, 1000])
+
+
+def auctions(results):
+    welfare = results.summary.groupby("swept_from")["market_welfare"].max()
+    assert welfare["explicit"] < welfare["ntc"] and welfare["coordinated"] < welfare["flow_based"]
+
+
+def forecast_errors(results):
+    balancing = by_scenario(results, "balancing_cost")
+    assert balancing["perfect"] == 0 != balancing["actual"] == balancing["countertrade"]
+
+
+def min_ram_sweep(results):
+    assert results.summary["market_welfare"][1:].diff().min() > -1e-3
+
+
 @pytest.mark.parametrize(
     "path",
     [ROOT / "config" / "config.yaml", *sorted((ROOT / "config" / "examples").glob("*.yaml"))],

@@ -23,4 +23,4 @@ def test_needs_grow_with_the_case_with_outages_and_on_a_retry():
 def test_every_job_states_its_memory_and_time(tmp_path):
     printed = snakemake(tmp_path, study={"name": "s", "case": {"path": str(SIX_BUS)}, "scenarios": {"a": {}}})
     stated = [line for line in printed.splitlines() if re.search(r"\bmem(_mb)?=\d", line) and "runtime=" in line]
-    assert len(stated) == 10
+    assert len(stated) == 11

@@ -61,7 +61,7 @@ def fbmc(capsys, *arguments):
 def test_periods_and_chunk_sizes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     study = study_in(tmp_path)
-    assert jobs(tmp_path, study) == {"import_case": 1, "sensitivities": 1, **each(2, *CHAIN), **END}
+    assert jobs(tmp_path, study) == {"import_case": 1, "sensitivities": 1, "zones": 1, **each(2, *CHAIN), **END}
     study["period"]["end"] = "2024-03-04"
     assert jobs(tmp_path, study) == {**each(1, *CHAIN), **END}
     study["period"]["end"] = "2024-03-02"
@@ -83,7 +83,14 @@ def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
     keys = mesh(1)["buses"][["bus"]].assign(gsk=1)
     keys.to_csv(tmp_path / "keys.csv", index=False)
     study = study_in(tmp_path, days=1, scenarios={"a": {}, "b": {"flow_based": {"gsk": str(tmp_path / "keys.csv")}}})
-    assert jobs(tmp_path, study) == {"import_case": 1, "sensitivities": 1, "base_case": 1, **each(2, *CHAIN[1:]), **END}
+    assert jobs(tmp_path, study) == {
+        "import_case": 1,
+        "sensitivities": 1,
+        "zones": 1,
+        "base_case": 1,
+        **each(2, *CHAIN[1:]),
+        **END,
+    }
     study["scenarios"]["a"] = {"refinement": {"method": "tighten"}}
     assert jobs(tmp_path, study) == {**each(1, *CHAIN[2:]), **END}
     study["scenarios"]["c"] = {"refinement": {"method": "tighten"}, "redispatch": {"markup": 3}}
@@ -100,7 +107,15 @@ def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
     )
     assert jobs(tmp_path, study) == {**each(1, *CHAIN[1:]), **END}
 
-    everything = {"import_case": 1, "sensitivities": 1, "base_case": 1, **each(2, *CHAIN[1:4]), "redispatch": 3, **END}
+    everything = {
+        "import_case": 1,
+        "sensitivities": 1,
+        "zones": 1,
+        "base_case": 1,
+        **each(2, *CHAIN[1:4]),
+        "redispatch": 3,
+        **END,
+    }
     replace_with_an_older_file(tmp_path / "case" / "generators.csv", mesh(1)["generators"].assign(cost=range(18)))
     assert "still to be imported" in fbmc(capsys, "status", "study.yaml")
     assert jobs(tmp_path, study) == everything

@@ -3,7 +3,7 @@ import pytest
 
 from fbmc import StudyError
 from fbmc.chunks import Chunk, chunks_of
-from fbmc.settings import Period
+from fbmc.settings.study import Period
 from fbmc.study_file import load_study
 from fbmc.tasks import tasks_of
 from harness import SIX_BUS, run

@@ -8,7 +8,8 @@ from fbmc.errors import StudyError
 from fbmc.grid.balance import unsupplied_loads
 from fbmc.grid.power_flow import Grid
 from fbmc.report.csv_text import as_text
-from fbmc.stages.plan_study import check_study, make_plan
+from fbmc.stages.checks import check_study
+from fbmc.stages.plan_study import make_plan
 from fbmc.study_file import load_case_settings, load_study
 
 

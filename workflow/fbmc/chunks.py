@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fbmc.errors import StudyError
-from fbmc.settings import Period, Span
+from fbmc.settings.base import Span
+from fbmc.settings.study import Period
 
 _VALUES_PER_CHUNK = 6_000_000
 _DEFAULT_DAYS = (92, 28, 7, 1)
@@ -44,6 +45,12 @@ def within_case(span: Span, times: pd.DatetimeIndex, setting: str, timezone: str
             "Move its start and end inside them, or leave them out. Times with offsets became UTC: see `case.timezone`."
         )
     return chunk
+
+
+def sample_period(span: Span, times: pd.DatetimeIndex, setting: str, timezone: str | None) -> Chunk:
+    """A period to learn from. With no end it lasts a week, so that it does not depend on the study's period."""
+    found = within_case(span, times, setting, timezone)
+    return found if span.end else Chunk(found.start, min(found.end, found.start + pd.Timedelta(days=7)))
 
 
 def _utc(time: datetime | None, timezone: str | None) -> pd.Timestamp | None:

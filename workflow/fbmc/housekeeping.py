@@ -104,4 +104,8 @@ def _seconds(store: Store, folder: str, chunk: str) -> float:
 def _stage_files(store: Store) -> Iterator[Path]:
     for folder in store.stage_folders():
         if not folder.is_symlink():
-            yield from (path for path in sorted(folder.rglob("*")) if path.suffix in _OUR_FILES and path.is_file())
+            yield from (
+                path
+                for path in sorted(folder.rglob("*"))
+                if (path.suffix in _OUR_FILES or path.name == "zones.csv") and path.is_file()
+            )

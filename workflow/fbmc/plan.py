@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from fbmc import store
+from fbmc.chunks import Chunk
+from fbmc.settings.study import StorageSettings
 from fbmc.tasks import Task
 
 
@@ -29,15 +31,18 @@ class Plan:
 
     @property
     def all_margins(self) -> bool:
-        return bool(self.study["storage"]["domain"] == "all")
+        return StorageSettings.model_validate(self.study["storage"]).all_margins
 
     def jobs(self) -> list[tuple[str, str]]:
         """Each folder and chunk, in an order in which they can run."""
-        return [
-            (folder, chunk)
-            for folder, task in self.tasks.items()
-            for chunk in ([""] if task.stage in store.TIMELESS else self.chunks)
-        ]
+        return [(folder, chunk) for folder, task in self.tasks.items() for chunk in self.chunks_of(task.stage)]
+
+    @property
+    def period(self) -> Chunk:
+        return Chunk(Chunk.named(self.chunks[0]).start, Chunk.named(self.chunks[-1]).end)
+
+    def chunks_of(self, stage: str) -> list[str]:
+        return [""] if stage in store.TIMELESS else [self.period.name] if stage in store.WHOLE_PERIOD else self.chunks
 
     def users(self, folder: str) -> list[str]:
         """The scenarios that need a folder."""

@@ -11,6 +11,7 @@ _BYTES_PER_VALUE = 400
 _SECONDS_PER_VALUE = 1e-5
 _ROWS_PER_BRANCH_WITH_OUTAGES = 15
 _BYTES_PER_INPUT_BYTE = 60
+_VALUES_OF_DRAWS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,17 @@ class Needs:
 def of_task(task: Task, size: Size) -> Needs:
     """Work grows with the values in a chunk: its steps × the case's elements, and with outages, its CNECs."""
     secure = task.settings.get("security", {}).get("contingencies", "none") != "none"
-    steps = 1 if task.stage == "sensitivities" else size.steps_per_chunk
+    steps = 1 if task.stage in ("sensitivities", "ftr") else size.steps_per_chunk
     values = steps * (size.elements + secure * _ROWS_PER_BRANCH_WITH_OUTAGES * size.branches)
     dense = {"gsk_fit": 40 * size.buses * (size.buses + size.branches)}.get(
         task.stage, 60 * secure * size.branches**2 // 10
     )
     slowness = 100 if task.stage == "presolve" else 4 if secure else 1
+    outturn = task.settings.get("redispatch", {}).get("outturn")
+    slowness *= 2 * outturn["draws"] if outturn else 1
     seconds = slowness * _SECONDS_PER_VALUE * values + dense / 1e7
-    return Needs(_START_MB + ceil((_BYTES_PER_VALUE * values + dense) / 1e6), _START_MINUTES + ceil(seconds / 60))
+    held = max(values, min(values * outturn["draws"], _VALUES_OF_DRAWS)) if outturn else values
+    return Needs(_START_MB + ceil((_BYTES_PER_VALUE * held + dense) / 1e6), _START_MINUTES + ceil(seconds / 60))
 
 
 def of_input(size_bytes: int) -> Needs:

@@ -12,6 +12,7 @@ from fbmc.chunks import Chunk
 from fbmc.errors import StudyError, listing, suggestion
 from fbmc.plan import Plan
 from fbmc.report import tables
+from fbmc.report.swept import swept_columns
 from fbmc.store import Filters, Store
 
 Time = str | pd.Timestamp | None
@@ -41,20 +42,21 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per scenario, as in `summary.csv`."""
-        text = {"scenario": str, "design": str}
-        return pd.read_csv(
+        text = {"scenario": str, "design": str, "swept_from": str}
+        summary = pd.read_csv(
             self.store.summary,
             dtype=text,
             keep_default_na=False,
             na_values=[""],
             float_precision="round_trip",
         )
+        return summary.assign(**swept_columns(self.settings))
 
     @cached_property
     def steps(self) -> pd.DataFrame:
         """The period's steps: `time` and `hours`."""
-        first, last = Chunk.named(self.plan.chunks[0]), Chunk.named(self.plan.chunks[-1])
-        return stored.read_table(self.store.case_table("steps"), stored.time_filters(first.start, last.end))
+        period = self.plan.period
+        return stored.read_table(self.store.case_table("steps"), stored.time_filters(period.start, period.end))
 
     @cached_property
     def notes(self) -> pd.DataFrame:
@@ -86,7 +88,7 @@ class Results:
         scenario: str | None = None,
         start: Time = None,
         end: Time = None,
-        **names: str | Sequence[str],
+        **names: str | int | Sequence[str | int],
     ) -> pd.DataFrame:
         """A table over the study's period, or from `start` up to `end`.
 
@@ -97,13 +99,15 @@ class Results:
             raise StudyError(f"There is no table '{name}'. {suggestion(name, tables.NAMES)}")
         if scenario is not None and scenario not in self.plan.scenarios:
             raise StudyError(f"There is no scenario '{scenario}'. {suggestion(scenario, self.scenarios)}")
+        if name in tables.OVER_PERIOD and (start or end):
+            raise StudyError(f"The table '{name}' is about the whole period. Leave out `start` and `end`.")
         wanted = {
             column: [str(v) for v in ([value] if isinstance(value, str | int) else value)]
             for column, value in names.items()
         }
         found = {}
         for each in self.scenarios if scenario is None else [scenario]:
-            reader = Reader(self, each, _time(start), _time(end), wanted)
+            reader = Reader(self, each, _time(start), _time(end), {} if name in tables.OVER_PERIOD else wanted)
             frame = tables.compose(name, reader)
             if frame is not None:
                 found[each] = frame
@@ -114,7 +118,7 @@ class Results:
         for column, values in wanted.items():
             if column not in frame:
                 raise StudyError(f"The table '{name}' has no column '{column}'. {suggestion(column, frame.columns)}")
-            frame = frame[frame[column].isin(values)]
+            frame = frame[frame[column].astype(str).isin(values)]
         order = sorted(frame.columns, key=lambda column: column != "scenario")
         return frame[order].reset_index(drop=True)
 
@@ -132,7 +136,7 @@ class Results:
         )
 
     def files(self, folder: str, table: str) -> list[Path]:
-        return list(dict.fromkeys(self.store.table(folder, table, chunk) for chunk in self.plan.chunks))
+        return [self.store.table(folder, table, chunk) for chunk in self.plan.chunks_of(stored.stage_of(folder))]
 
 
 def _time(time: Time) -> pd.Timestamp | None:
@@ -155,6 +159,7 @@ class Reader:
     ) -> None:
         self._results, self._names = results, names
         self._during = stored.time_filters(start, end)
+        self.settings, self.period = results.settings["scenarios"][scenario], results.plan.period
         self.all_margins = results.plan.all_margins
         self.folders = results.plan.scenarios[scenario]
         chunks = [Chunk.named(name) for name in results.plan.chunks]
@@ -164,6 +169,17 @@ class Reader:
         ] or chunks[:1]
         times = results.steps["time"]
         self._times = times[(times >= (start or times.min())) & ((times < end) if end else True)]
+
+    def reference(self) -> "Reader":
+        return Reader(self._results, self._results.settings["reference"], None, None, {})
+
+    def case(self, table: str) -> pd.DataFrame:
+        return stored.read_table(self._results.store.case_table(table))
+
+    def needed(self, stage: str, table: str, chunk: Chunk) -> pd.DataFrame:
+        frame = self.read(stage, table, chunk)
+        assert frame is not None
+        return frame
 
     def times(self, chunk: Chunk) -> pd.Series:
         return self._times[(self._times >= chunk.start) & (self._times < chunk.end)]

@@ -20,8 +20,9 @@ from fbmc.errors import StudyError
 
 FORMAT_VERSION = 1
 STAGE_TABLES = {
-    "sensitivities": ("zones", "outages", "ptdf"),
-    "base_case": ("dispatch", "loads", "links", "flows", "net_positions", "constraints"),
+    "sensitivities": ("outages", "ptdf"),
+    "zones": ("zones",),
+    "base_case": ("dispatch", "loads", "links", "flows", "constraints"),
     "gsk_fit": ("gsk", "training_error"),
     "domain": ("gsk", "cnecs", "margins"),
     "published_domain": ("cnecs", "margins"),
@@ -30,16 +31,34 @@ STAGE_TABLES = {
     "market": (
         *("prices", "nodal_prices", "net_positions", "hub_positions", "dispatch", "loads", "links"),
         *("exchanges", "ntc", "constraints", "welfare", "gsk_quality", "margins"),
+        *("bus_welfare", "line_revenue", "splitting", "auction", "bid_curves", "capacity_bids"),
     ),
-    "redispatch": ("dispatch", "loads", "links", "shifters", "flows", "constraints", "costs"),
+    "redispatch": (
+        *("dispatch", "loads", "links", "shifters", "flows", "constraints"),
+        *("costs", "operators", "countertrade", "draws"),
+    ),
+    "ftr": ("rights", "overloads"),
+    "ftr_payouts": ("payouts", "adequacy"),
+    "charges": ("lines", "buses"),
 }
-TIMELESS = ("sensitivities", "gsk_fit")
-"""The stages that run once, not per chunk."""
+TIMELESS = ("sensitivities", "zones", "gsk_fit", "ftr")
+"""The stages that run once, whatever the period."""
+WHOLE_PERIOD = ("charges",)
+"""The stages whose one chunk is the period, and that read every chunk of those before them."""
 
 _KEY = b"fbmc"
 _STEPS_PER_ROW_GROUP = 672
-_UNIT_OF_SUFFIX = {"_mw": "MW", "_mwh": "MWh", "_deg": "°", "price": "currency/MWh", "hours": "h"}
-_UNIT_OF_SUFFIX |= dict.fromkeys(("_cost", "_surplus", "_rent", "_value", "_payment"), "currency")
+_UNIT_OF_SUFFIX = {
+    "_mw": "MW",
+    "_mwh": "MWh",
+    "_deg": "°",
+    "price": "currency/MWh",
+    "price_difference": "currency/MWh",
+    "hours": "h",
+}
+_UNIT_OF_SUFFIX |= dict.fromkeys(
+    ("_cost", "_surplus", "_rent", "_value", "_payment", "revenue", "_payout", "_shortfall", "_charge"), "currency"
+)
 _UNIT_OF_NAME = dict.fromkeys(("mw", "fmax", "frm", "fav", "fref", "f0", "fuaf", "amr", "lta_margin", "ram"), "MW")
 _RELATIONS = {">=": "greater_equal", "<": "less", "==": "equal"}
 Filters = list[tuple[str, str, Any]]
@@ -90,6 +109,13 @@ class Store:
             return self.root / folder / f"{table}.parquet"
         return self.root / folder / table / f"{chunk}.parquet"
 
+    def zones_file(self, folder: str) -> Path:
+        return self.root / folder / "zones.csv"
+
+    def exports(self, folder: str) -> list[Path]:
+        """What a job writes for people to read, besides its tables."""
+        return [self.zones_file(folder)] if stage_of(folder) == "zones" else []
+
     def tables(self, folder: str, chunk: str) -> list[Path]:
         return [self.table(folder, table, chunk) for table in STAGE_TABLES[stage_of(folder)]]
 
@@ -100,7 +126,8 @@ class Store:
 
     def files_of(self, folder: str, chunk: str) -> list[Path]:
         """All that one job writes."""
-        return [*self.tables(folder, chunk), self.log(self.job(folder, chunk)), self.benchmark(self.job(folder, chunk))]
+        job = self.job(folder, chunk)
+        return [*self.tables(folder, chunk), *self.exports(folder), self.log(job), self.benchmark(job)]
 
     def stage_folders(self) -> list[Path]:
         return [self.root / kind / stage for kind in ("", "logs", "benchmarks") for stage in STAGE_TABLES]
@@ -135,8 +162,11 @@ class Store:
         """With only the chunk's steps, and only the series that are asked for."""
         during = time_filters(chunk.start, chunk.end) if chunk else None
         tables = {name: read_table(self.case_table(name), during if name == "steps" else None) for name in TABLES}
-        tables |= {name: read_table(self.case_table(name), during).set_index("time") for name in series}
-        return Case(tables, tuple(read_about(self.case_table("buses"))["notes"]))
+        return Case(tables | self.read_series(chunk, series), tuple(read_about(self.case_table("buses"))["notes"]))
+
+    def read_series(self, chunk: Chunk | None, series: Sequence[str]) -> dict[str, pd.DataFrame]:
+        during = time_filters(chunk.start, chunk.end) if chunk else None
+        return {name: read_table(self.case_table(name), during).set_index("time") for name in series}
 
 
 def stage_of(folder: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import yaml
 from pydantic import ValidationError
@@ -11,8 +12,10 @@ from pydantic_core import ErrorDetails
 from fbmc import limits
 from fbmc.case.source import Faults
 from fbmc.case.text.encoding import marked_encoding
-from fbmc.errors import StudyError
-from fbmc.settings import CaseSettings, Study
+from fbmc.errors import StudyError, suggestion
+from fbmc.settings.scenario import Scenario
+from fbmc.settings.study import CaseSettings, Study, StudyFile
+from fbmc.sweep import expand
 
 _MOST_VALUES = 5_000_000
 
@@ -37,10 +40,10 @@ def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
     scenarios = given.get("scenarios")
     if isinstance(scenarios, Mapping):
         limits.check_count(len(scenarios), limits.MOST_SCENARIOS, "scenarios", where)
-        filled = {name: _merged(given.get("defaults") or {}, own, depth=2) for name, own in scenarios.items()}
+        filled = {name: _with_defaults(given.get("defaults") or {}, own) for name, own in scenarios.items()}
         given = {**given, "scenarios": filled}
     try:
-        return Study.model_validate(given)
+        written = StudyFile.model_validate(given)
     except ValidationError as invalid:
         errors = invalid.errors()
         # A fault in the defaults comes back in every scenario.
@@ -51,6 +54,28 @@ def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
             if (error["loc"][2:], error["msg"]) not in inherited or error["loc"][:1] != ("scenarios",)
         ]
         raise Faults([f"{where}: {line}" for line in lines]).error() from None
+    try:
+        return _written_out(written, list(given["scenarios"].values()))
+    except StudyError as error:
+        raise StudyError(f"{where}: {error}") from None
+
+
+def _written_out(written: StudyFile, as_given: list[Any]) -> Study:
+    if len(as_given) != len(written.scenarios):
+        raise StudyError("scenarios: two names differ only in how their accents are encoded. Rename one.")
+    given = dict(zip(written.scenarios, as_given, strict=True))
+    scenarios, swept = expand(given, written.sweep, _swept_scenario) if written.sweep else (written.scenarios, {})
+    reference = normalize("NFC", written.reference or next(iter(scenarios)))
+    if reference not in scenarios:
+        raise StudyError(f"reference: '{reference}' is not a scenario. {suggestion(reference, scenarios)}")
+    return Study.model_validate(dict(written) | {"scenarios": scenarios, "swept": swept, "reference": reference})
+
+
+def _swept_scenario(given: Mapping[str, Any], name: str) -> Scenario:
+    try:
+        return Scenario.model_validate(given)
+    except ValidationError as invalid:
+        raise StudyError(f"sweep, scenario '{name}': {_explain(invalid.errors()[0])}") from None
 
 
 def _explain(error: ErrorDetails) -> str:
@@ -64,6 +89,12 @@ def _explain(error: ErrorDetails) -> str:
     else:
         text = f"{error['msg'][0].lower()}{error['msg'][1:]}, not {error['input']!r}"
     return (f"{setting}: " if setting else "") + text + ("" if text.endswith((".", "?")) else ".")
+
+
+def _with_defaults(defaults: Any, own: Any) -> Any:
+    """`zones` is one setting, not a section, so a scenario replaces it whole. `null` gives the case's."""
+    filled = _merged(defaults, own, depth=2)
+    return {**filled, "zones": own["zones"]} if isinstance(own, Mapping) and "zones" in own else filled
 
 
 def _merged(base: Any, changes: Any, depth: int) -> Any:

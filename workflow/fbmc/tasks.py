@@ -6,32 +6,25 @@ share it, and a changed setting gives new folders from that stage on.
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from fbmc.settings import Scenario, StorageSettings, Study
+from fbmc.settings.scenario import AUCTIONS, ON_NTCS, Scenario
+from fbmc.settings.study import StorageSettings, Study
 
-_DOMAIN_SETTINGS = (
-    "gsk",
-    "cnes",
-    "threshold",
-    "outage_threshold",
-    "frm",
-    "fav_mw",
-    "f0",
-    "min_ram",
-    "region",
-    "hybrid",
-)
+_DOMAIN_SETTINGS = ("gsk", "cnes", "frm", "fav_mw", "f0", "min_ram", "region")
+_REDISPATCH_SETTINGS = ("objective", "markup", "method", "cooperation", "outturn")
+Needs = dict[str, str]
 
 
 @dataclass(frozen=True)
 class Task:
     stage: str
     folder: str
-    settings: dict[str, dict[str, Any]]
+    settings: dict[str, Any]
     """Its own, and those of every task before it."""
-    needs: dict[str, str]
+    needs: Needs
     """The folders that it reads, by their role."""
     files: list[str]
     """The user's files that it reads, besides the case."""
@@ -58,8 +51,23 @@ def tasks_of(study: Study) -> Tasks:
     for name, scenario in study.scenarios.items():
         chain = _Chain(scenario, study.storage)
         tasks.by_folder |= chain.tasks
-        tasks.by_scenario[name] = {task.stage: task.folder for task in chain.tasks.values()}
+        # Of two `sensitivities`, the one with the outages is the scenario's.
+        ordered = sorted(chain.tasks.values(), key=lambda task: task.stage == "sensitivities" and bool(task.settings))
+        tasks.by_scenario[name] = {task.stage: task.folder for task in ordered}
     return tasks
+
+
+def settings_reaching(scenario: Scenario) -> dict[str, Any]:
+    """Those that some stage of the scenario uses."""
+    return _joined(task.settings for task in _Chain(scenario, StorageSettings()).tasks.values())
+
+
+def _joined(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for part in parts:
+        for section, values in part.items():
+            settings[section] = values and {**settings.get(section, {}), **values}
+    return settings
 
 
 class _Chain:
@@ -69,78 +77,108 @@ class _Chain:
         self._values = scenario.model_dump(mode="json") | {"storage": storage.model_dump()}
         self._flow_keys = ["storage.flows", "storage.loaded_above"] if storage.flows == "loaded" else []
         self._domain_keys = ["storage.domain"] if storage.domain == "binding" else []
-        self._published = False
         market = self._market()
-        if not self._published:
-            needs = {"sensitivities": self._sensitivities(), "market": market}
-            self._add(
-                "redispatch",
-                scenario.market.design,
-                ["redispatch.objective", "redispatch.markup", *self._flow_keys],
-                needs,
-            )
+        if not (scenario.uses_domain and scenario.flow_based.domain):
+            self._redispatch(market)
+            self._rights(market)
 
-    def _add(self, stage: str, label: str, keys: list[str], needs: dict[str, str], file: str | None = None) -> str:
-        settings: dict[str, dict[str, Any]] = {}
-        for folder in needs.values():
-            for section, values in self.tasks[folder].settings.items():
-                settings.setdefault(section, {}).update(values)
-        for section, key in (dotted.split(".") for dotted in keys):
-            settings.setdefault(section, {})[key] = self._values[section][key]
+    def _add(self, stage: str, label: str, keys: list[str], needs: Needs, *files: str | None) -> str:
+        own = [
+            {section: {key: self._values[section][key]} if key else self._values[section]}
+            for section, _, key in (dotted.partition(".") for dotted in keys)
+        ]
+        settings = _joined([*(self.tasks[folder].settings for folder in needs.values()), *own])
         digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]
         folder = f"{stage}/{label}-{digest}"
-        self.tasks[folder] = Task(stage, folder, settings, needs, [file] if file else [])
+        self.tasks[folder] = Task(stage, folder, settings, needs, [file for file in files if file])
         return folder
 
-    def _sensitivities(self, secure: bool = True) -> str:
+    def _sensitivities(self, secure: bool = True) -> Needs:
         if secure and self._scenario.security.contingencies != "none":
-            return self._add("sensitivities", "n-1", ["security.contingencies"], {})
-        return self._add("sensitivities", "n-0", [], {})
+            return {"sensitivities": self._add("sensitivities", "n-1", ["security.contingencies"], {})}
+        return {"sensitivities": self._add("sensitivities", "n-0", [], {})}
+
+    def _zones(self) -> Needs:
+        zones = self._scenario.zones
+        if zones and zones.cluster:
+            keys = ["zones", "market.voll", "forecast.level"]
+            return {"zones": self._add("zones", f"cluster{zones.cluster}", keys, self._sensitivities())}
+        return {"zones": self._add("zones", "file" if zones else "case", ["zones"], {}, zones.file if zones else None)}
 
     def _ntc_keys(self) -> list[str]:
         return ["ntc.source", *([] if self._scenario.ntc.source in ("table", "base_case") else ["ntc.share"])]
 
-    def _base_case_inputs(self) -> tuple[list[str], dict[str, str]]:
+    def _base_case_inputs(self) -> tuple[list[str], Needs]:
         method = self._scenario.base_case.method
-        keys = ["base_case.method", "market.voll", *(self._ntc_keys() if method == "ntc" else [])]
-        return keys, {"sensitivities": self._sensitivities(secure=method in ("nodal", "zero_exchange"))}
+        keys = ["base_case.method", "market.voll", "forecast.level", "forecast.d2"]
+        needs = self._sensitivities(secure=method in ("nodal", "zero_exchange"))
+        zones = self._zones() if method in ("ntc", "zero_exchange") else {}
+        return keys + (self._ntc_keys() if method == "ntc" else []), needs | zones
 
-    def _base_case(self) -> str:
+    def _base_case(self) -> Needs:
         keys, needs = self._base_case_inputs()
-        return self._add("base_case", self._scenario.base_case.method, keys + self._flow_keys, needs)
+        return {"base_case": self._add("base_case", self._scenario.base_case.method, keys + self._flow_keys, needs)}
 
-    def _domain(self) -> dict[str, str]:
+    def _gsk_fit(self) -> Needs:
+        if not self._scenario.flow_based.fitted:
+            return {}
+        keys, needs = self._base_case_inputs()
+        keys += ["flow_based.gsk", "flow_based.training"]
+        return {"gsk_fit": self._add("gsk_fit", "fit", keys, needs | self._zones())}
+
+    def _domain(self) -> Needs:
         """What a market on the domain reads."""
         flow_based = self._scenario.flow_based
         if flow_based.domain:
-            self._published = True
             keys = ["flow_based.domain", "flow_based.virtual_hubs", *self._ntc_keys(), *self._domain_keys]
             domain = self._add("published_domain", "file", keys, {}, flow_based.domain)
             return {"domain": domain, "margins": domain}
-        needs = {"base_case": self._base_case(), "sensitivities": self._sensitivities()}
-        fit = {}
-        if flow_based.fitted:
-            keys, before = self._base_case_inputs()
-            fit["gsk_fit"] = self._add("gsk_fit", "fit", [*keys, "flow_based.gsk", "flow_based.training"], before)
+        needs = self._base_case() | self._sensitivities() | self._zones()
         label = "file" if flow_based.gsk_file else flow_based.gsk if isinstance(flow_based.gsk, str) else "by_zone"
-        keys = [f"flow_based.{key}" for key in _DOMAIN_SETTINGS] + self._domain_keys
-        needs["domain"] = margins = self._add("domain", label, keys, needs | fit, flow_based.gsk_file)
-        refinement = self._scenario.refinement
-        if refinement.max_iterations:
+        applies = {
+            "threshold": flow_based.cnes == "threshold",
+            "outage_threshold": self._scenario.security.contingencies != "none",
+            "hybrid": bool(flow_based.region),
+        }
+        keys = [f"flow_based.{key}" for key in (*_DOMAIN_SETTINGS, *filter(applies.get, applies))] + self._domain_keys
+        needs["domain"] = margins = self._add("domain", label, keys, needs | self._gsk_fit(), flow_based.gsk_file)
+        if self._scenario.refinement.max_iterations:
             keys = ["refinement.max_iterations", "refinement.method", "refinement.tolerance_mw"]
             margins = self._add("refinement", label, keys + (self._ntc_keys() if flow_based.region else []), needs)
         return needs | {"margins": margins}
 
     def _market(self) -> str:
         scenario = self._scenario
-        design, keys = scenario.market.design, ["market.design", "market.voll"]
-        if design == "ntc" or (design == "flow_based" and scenario.flow_based.region):
+        design, keys = scenario.market.design, ["market.design", "market.voll", "forecast.level", "forecast.day_ahead"]
+        if design in ON_NTCS or (scenario.uses_domain and scenario.flow_based.region):
             keys += self._ntc_keys()
-        if design == "flow_based" or (design == "ntc" and scenario.ntc.source == "domain"):
+        if scenario.uses_domain:
             needs = self._domain()
             self._add("presolve", "domain", self._ntc_keys() if scenario.flow_based.region else [], needs)
+            keys += [] if scenario.flow_based.domain else ["refinement.max_iterations"]
         else:
-            needs = {"sensitivities": self._sensitivities(secure=design == "nodal")}
-            if design == "ntc" and scenario.ntc.source == "base_case":
-                needs["base_case"] = self._base_case()
-        return self._add("market", design, keys, needs)
+            needs = self._sensitivities(secure=design == "nodal") | self._zones()
+            if design in ON_NTCS and scenario.ntc.source == "base_case":
+                needs |= self._base_case()
+        if design not in AUCTIONS:
+            return self._add("market", design, keys, needs)
+        keys += ["auction.pricing", "auction.bids", "auction.forecast"]
+        keys += [] if scenario.auction.bids or scenario.auction.forecast else ["forecast.d2"]
+        return self._add("market", design, keys, needs, scenario.auction.bids)
+
+    def _redispatch(self, market: str) -> None:
+        keys = [f"redispatch.{key}" for key in _REDISPATCH_SETTINGS] + ["security.contingencies", *self._flow_keys]
+        needs, file = self._sensitivities() | self._zones() | {"market": market}, None
+        if self._scenario.redispatch.method == "countertrade":
+            keys, needs, file = [*keys, "flow_based.gsk"], needs | self._gsk_fit(), self._scenario.flow_based.gsk_file
+        self._add("redispatch", self._scenario.market.design, keys, needs, file)
+
+    def _rights(self, market: str) -> None:
+        ftr, charges, design = self._scenario.ftr, self._scenario.charges, self._scenario.market.design
+        after = self._zones() | {"market": market}
+        if ftr.rights or ftr.bids:
+            rights = self._add("ftr", "rights", ["ftr.rights", "ftr.bids"], self._sensitivities(), ftr.rights, ftr.bids)
+            self._add("ftr_payouts", design, [], after | {"ftr": rights})
+        if charges.annual_costs:
+            keys = ["charges.annual_costs", "charges.generator_share"]
+            self._add("charges", design, keys, after, charges.annual_costs)

@@ -10,13 +10,14 @@ from snakemake.exceptions import WorkflowError
 
 from fbmc import checksums, resources
 from fbmc.case.formats import source_files
+from fbmc.case.scenario_files import check_exists
 from fbmc.errors import StudyError
 from fbmc.plan import Plan, Size
 from fbmc.stages import import_case, plan_study
 from fbmc.stages.launch import launch
 from fbmc.stages.logged import FAULT, fault_in
 from fbmc.stages.run import run_stage
-from fbmc.store import STAGE_TABLES, Store, stage_of
+from fbmc.store import STAGE_TABLES, WHOLE_PERIOD, Store, stage_of
 from fbmc.study_file import load_study
 from fbmc.tasks import tasks_of
 
@@ -31,13 +32,12 @@ class StudyRules:
             self.case_files = source_files(self.study.case)
             self.other_files = sorted({file for task in self.tasks.values() for file in task.files})
             for file in self.other_files:
-                if not Path(file).is_file():
-                    raise StudyError(f"{file} does not exist. Relative paths start from the working directory.")
+                check_exists(file)
         except StudyError as error:
             print(f"{FAULT}{error}", file=sys.stderr)
             raise SystemExit(1) from None
         self.store = Store.of(self.study.name)
-        self._all_margins = self.study.storage.domain == "all"
+        self._all_margins = self.study.storage.all_margins
         self.faults: list[str] = []
         """Of the jobs that failed here. They are told again at the end, below Snakemake's own lines."""
         self.code = checksums.of_code()
@@ -75,7 +75,8 @@ class StudyRules:
         """`temp` is Snakemake's mark for a file that goes once the jobs that read it are done."""
         folder = f"{stage}/{{task}}"
         kept = self.store.kept_tables(folder, "{chunk}", self._all_margins)
-        return [str(path) if path in kept else temp(str(path)) for path in self.store.tables(folder, "{chunk}")]
+        tables = [str(path) if path in kept else temp(str(path)) for path in self.store.tables(folder, "{chunk}")]
+        return [*tables, *map(str, self.store.exports(folder))]
 
     def log(self, stage: str) -> Path:
         return self.store.log(self.store.job(f"{stage}/{{task}}", "{chunk}"))
@@ -85,11 +86,13 @@ class StudyRules:
 
     def inputs(self, stage: str) -> Callable[[Any], list[str]]:
         def of_job(wildcards: Any) -> list[str]:
-            task, chunk = self.tasks[f"{stage}/{wildcards.task}"], wildcards.get("chunk", "")
+            task = self.tasks[f"{stage}/{wildcards.task}"]
+            chunks = Plan.load(self.store.plan).chunks if stage in WHOLE_PERIOD else [wildcards.get("chunk", "")]
             before = [
                 self.store.table(folder, table, chunk)
                 for folder in task.needs.values()
-                for table in _read_by_others(folder)
+                for table in _read_by_others(folder, stage)
+                for chunk in chunks
             ]
             return list(dict.fromkeys(map(str, [self.store.case_table("buses"), *before, *self.declared(task.files)])))
 
@@ -100,10 +103,11 @@ class StudyRules:
 
         def of_job(_: Any) -> list[str]:
             checkpoint.get()
-            chunks = Plan.load(self.store.plan).chunks
-            jobs = [(folder, chunk) for folder in self.tasks if stage_of(folder) in stages for chunk in chunks]
+            plan, folders = Plan.load(self.store.plan), [folder for folder in self.tasks if stage_of(folder) in stages]
+            jobs = [(folder, chunk) for folder in folders for chunk in plan.chunks_of(stage_of(folder))]
+            exports = [path for folder in folders for path in self.store.exports(folder)]
             tables = [path for job in jobs for path in self.store.kept_tables(*job, self._all_margins)]
-            return list(dict.fromkeys(map(str, [self.store.plan, *tables])))
+            return list(dict.fromkeys(map(str, [self.store.plan, *tables, *exports])))
 
         return of_job
 
@@ -127,6 +131,9 @@ def _size(plan: Path, modified: int) -> Size:
     return Plan.load(plan).size
 
 
-def _read_by_others(folder: str) -> tuple[str, ...]:
+def _read_by_others(folder: str, reader: str) -> tuple[str, ...]:
     stage = stage_of(folder)
-    return ("dispatch", "loads", "links") if stage in ("base_case", "market") else STAGE_TABLES[stage]
+    if stage not in ("base_case", "market"):
+        return STAGE_TABLES[stage]
+    more = {"charges": ("line_revenue",), "ftr_payouts": ("prices", "nodal_prices", "welfare")}.get(reader, ())
+    return ("dispatch", "loads", "links", *more)

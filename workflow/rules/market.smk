@@ -13,6 +13,7 @@ rule market:
     resources:
         **study.resources("market"),
     params:
+        files=study.files_checksum("market"),
         code=study.code,
     run:
         study.run("market", wildcards, log)

@@ -1,5 +1,5 @@
 rule redispatch:
-    """From the schedule to a dispatch within every physical limit."""
+    """From the schedule to a dispatch that meets the outturn within every physical limit."""
     input:
         study.inputs("redispatch"),
     output:
@@ -13,6 +13,7 @@ rule redispatch:
     resources:
         **study.resources("redispatch"),
     params:
+        files=study.files_checksum("redispatch"),
         code=study.code,
     run:
         study.run("redispatch", wildcards, log)

@@ -1,5 +1,5 @@
 rule sensitivities:
-    """Islands, zones, outages and the nodal PTDF."""
+    """Islands, outages and the nodal PTDF."""
     input:
         study.inputs("sensitivities"),
     output:

@@ -62,7 +62,7 @@ class Borders:
         values = np.full((2, len(times), len(self)), np.nan)
         keyed = table if "link" in table else table.assign(link="")
         for (start, end, link), rows in keyed.groupby(["from_zone", "to_zone", "link"]):
-            direction, border = self._find(str(start), str(end), str(link), label)
+            direction, border = self.find(str(start), str(end), str(link), label)
             always = rows[column][rows["time"].isna()]
             timed = rows.dropna(subset="time").set_index("time")[column].reindex(times)
             values[direction, :, border] = timed.fillna(always.iloc[0]) if len(always) else timed
@@ -73,7 +73,8 @@ class Borders:
                 )
         return values
 
-    def _find(self, start: str, end: str, link: str, label: str) -> tuple[int, int]:
+    def find(self, start: str, end: str, link: str, label: str) -> tuple[int, int]:
+        """The direction, 0 or 1, and the border."""
         ends = self.zones.index([start, end], label)
         kind = self.dc & (self.names == link) if link else ~self.dc
         for direction, (a, b) in enumerate((ends, ends[::-1])):
@@ -82,7 +83,7 @@ class Borders:
                 return direction, int(found[0])
         if link:
             raise StudyError(f"{label}: the link {link} does not join {start} and {end}. Correct the row.")
-        remedy = "Name the `link`" if label == "lta" else "A link brings its own capacity: remove the row"
+        remedy = "A link brings its own capacity: remove the row" if label == "ntc" else "Name the `link`"
         raise StudyError(f"{label}: {start} and {end} have no AC border. {remedy}.")
 
 

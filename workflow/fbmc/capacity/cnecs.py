@@ -14,7 +14,7 @@ from fbmc.errors import StudyError
 from fbmc.grid.outages import Outages, Pairs, find_branches
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones
-from fbmc.settings import FlowBasedSettings
+from fbmc.settings.scenario import FlowBasedSettings
 
 CONGESTED_WITHIN_MW = 0.01
 _ROUNDING = 1e-9

@@ -67,7 +67,7 @@ class Gsk:
 def strategy_per_zone(setting: str | Mapping[str, str], zones: Zones) -> Names:
     if isinstance(setting, str):
         return np.full(len(zones), setting, dtype=object)
-    zones.index(list(setting), "flow_based.gsk")
+    zones.check_named(list(setting), "flow_based.gsk")
     chosen = [setting.get(name, setting.get(parent)) for name, parent in zip(zones.names, zones.parent, strict=True)]
     if None in chosen:
         missing = listing(name for name, strategy in zip(zones.names, chosen, strict=True) if strategy is None)

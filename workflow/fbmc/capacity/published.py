@@ -12,7 +12,7 @@ from fbmc.capacity.borders import Borders
 from fbmc.capacity.coupling import Coupling, coupling_of
 from fbmc.errors import StudyError, listing
 from fbmc.grid.zones import Zones
-from fbmc.settings import VirtualHub
+from fbmc.settings.scenario import VirtualHub
 
 _PAIRS = (
     *(("ALBE", "BE", "ALDE", "DE"), ("NO2_SK", "NO2", "DK1_SK", "DK1"), ("DK1_SB", "DK1", "DK2_SB", "DK2")),

@@ -9,7 +9,7 @@ import pandas as pd
 from fbmc.arrays import Bools, Floats, Ints
 from fbmc.capacity.ram import MarginRule
 from fbmc.progress import Progress
-from fbmc.settings import RefinementSettings
+from fbmc.settings.scenario import RefinementSettings
 
 Observe = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """Clears some steps with the RAMs of all steps, and gives the F0 and Fuaf of the result."""

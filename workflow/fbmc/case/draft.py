@@ -11,7 +11,7 @@ from fbmc.case.parse import Parsed, Parser, completed
 from fbmc.case.schema import SERIES, TABLES, UNZONED
 from fbmc.case.source import Faults, Import, Source
 from fbmc.errors import listing
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 
 @dataclass

@@ -9,7 +9,7 @@ from fbmc.case.schema import SERIES, TABLES
 from fbmc.case.source import Import
 from fbmc.case.validate import validate
 from fbmc.errors import StudyError
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _READERS = {
     "tables": "tables",

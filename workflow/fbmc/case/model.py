@@ -1,14 +1,14 @@
 """A validated case, and what it says about each step."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from fbmc.arrays import Floats, Ints, Names
-from fbmc.case.schema import SERIES, TABLES, View
+from fbmc.case.schema import DAY_AHEAD, SERIES, TABLES, ZONE_COLUMNS, View
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,15 @@ class Forecast:
     available_mw: Floats
     must_run_mw: Floats
     cost: Floats
+    bid_slope: Floats
+    """(loads,)"""
+    load_factor: Floats
+    """By how much a scenario has scaled each load."""
+
+    def repeated(self, times: int) -> "Forecast":
+        """All steps, once per draw."""
+        per_step = {name: np.tile(mw, (times, 1)) for name, mw in vars(self).items() if name != "bid_slope"}
+        return replace(self, **per_step) if times > 1 else self
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,9 @@ class Schedule:
     generation_mw: Floats
     load_mw: Floats
     link_mw: Floats
+
+    def repeated(self, times: int) -> "Schedule":
+        return Schedule(*(np.tile(mw, (times, 1)) for mw in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -63,13 +75,22 @@ class Case:
         return self.numbers("steps", "hours")
 
     @property
-    def has_d2(self) -> bool:
-        return any(self[name].shape[1] for name in SERIES if name.endswith("_d2"))
+    def elements(self) -> int:
+        """The size of one step."""
+        return sum(len(self[table]) for table in ("buses", "branches", "generators", "loads"))
+
+    def has(self, view: View) -> bool:
+        return any(self[name + view].shape[1] for name in DAY_AHEAD)
 
     def during(self, start: pd.Timestamp, end: pd.Timestamp) -> "Case":
         steps = self["steps"][(self.times >= start) & (self.times < end)]
         series = {name: self[name].loc[steps["time"]] for name in SERIES if self[name].shape[1]}
         return Case({**self.tables, **series, "steps": steps}, self.notes)
+
+    def with_zones(self, zones: Collection[str]) -> "Case":
+        """Without the rows that are about other zones."""
+        kept = {name: self[name][self[name][list(ends)].isin(zones).all(axis=1)] for name, ends in ZONE_COLUMNS.items()}
+        return Case({**self.tables, **kept}, self.notes)
 
     def forecast(self, view: View = "") -> Forecast:
         demand = self._series("demand", view)
@@ -79,6 +100,8 @@ class Case:
             available_mw=available,
             must_run_mw=np.minimum(self.numbers("generators", "pmin_mw"), available),
             cost=self._series("costs", view),
+            bid_slope=self.numbers("loads", "bid_slope"),
+            load_factor=np.ones(demand.shape),
         )
 
     @cached_property

@@ -13,7 +13,7 @@ from fbmc.case.text.header import TEXT, plain
 from fbmc.case.text.numbers import Numbers
 from fbmc.case.text.times import read_times
 from fbmc.errors import listing, nearest
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 TIME_HEADERS = ("time", "timestamp", "datetime", "snapshot")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja", "vrai", "oui"), 1.0)

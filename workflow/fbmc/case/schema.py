@@ -70,7 +70,7 @@ TABLES = {
         (
             _name("bus", "Name"),
             _name("zone", "Bidding zone"),
-            _name("operator", "Grid operator; the zone if empty", default=""),
+            _name("operator", "Grid operator, whose area may hold several zones; the zone if empty", default=""),
             _number("v_nom_kv", "kV", "Nominal voltage", nan, 0),
             _number("lat", "°", "Latitude", nan),
             _number("lon", "°", "Longitude", nan),
@@ -179,14 +179,16 @@ TABLES = {
     ),
 }
 
-_DAY_AHEAD = {
+ZONE_COLUMNS = {"ntc": ("from_zone", "to_zone"), "lta": ("from_zone", "to_zone"), "zone_limits": ("zone",)}
+
+DAY_AHEAD = {
     "demand": Series("Demand of each load that varies", "loads", "p_mw", "MW"),
     "availability": Series("Available capacity of each generator that varies", "generators", "pmax_mw", "MW", 0),
     "costs": Series("Marginal cost of each generator that varies", "generators", "cost", "per MWh"),
 }
 View = Literal["", "_d2", "_actual"]
 """The suffix of a series: the day-ahead forecast, the forecast two days ahead, or what happened."""
-SERIES = {name + view: series for view in ("", "_d2", "_actual") for name, series in _DAY_AHEAD.items()}
+SERIES = {name + view: series for view in ("", "_d2", "_actual") for name, series in DAY_AHEAD.items()}
 
 TABLES["steps"] = Table(
     "The time steps. Only needed if they differ in length or stand for more hours than lie between them.",

@@ -10,7 +10,7 @@ from fbmc.case.schema import NO_ZONES, SERIES, TABLES, UNZONED
 from fbmc.case.source import Import
 from fbmc.case.time_axis import steps_of
 from fbmc.errors import listing, suggestion
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 
 def validate(found: Import, extra: Import, settings: CaseSettings) -> Case:

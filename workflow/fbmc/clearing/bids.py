@@ -14,9 +14,11 @@ class Kind(IntEnum):
     SHED = 2
     UP = 3
     DOWN = 4
+    ABOVE_KEY = 5
+    BELOW_KEY = 6
 
 
-SIGN = np.array([1.0, -1.0, 1.0, 1.0, -1.0])
+SIGN = np.array([1.0, -1.0, 1.0, 1.0, -1.0, 1.0, -1.0])
 """By kind: what one accepted MW adds to its node's injection."""
 
 
@@ -31,6 +33,9 @@ class Block:
     price: Floats
     """Anything that broadcasts to (steps, bids)."""
     slope: Floats
+
+    def cost(self, accepted_mw: Floats) -> Floats:
+        return np.asarray(SIGN[self.kind] * self.price * accepted_mw + self.slope * accepted_mw**2 / 2)
 
 
 @dataclass(frozen=True)

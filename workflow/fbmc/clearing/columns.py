@@ -15,7 +15,7 @@ from fbmc.clearing.ties import lottery
 
 UNLIMITED_MW = 1e7
 """Stands in for a bid with no limit, which would be unbounded until the limits that stop it are in the model."""
-_RELUCTANCE = np.array([1.0, -3.0, 10.0, 1.0, 1.0])
+_RELUCTANCE = np.array([1.0, -3.0, 10.0, 1.0, 1.0, 1.0, 1.0])
 """By kind. At equal prices trade is preferred to none, anything to shedding, and no redispatch to some."""
 
 

@@ -58,9 +58,9 @@ class Curves:
         self.buses = len(case["buses"])
         self.load_bus = case.index("loads")
         self._bid_price = case.numbers("loads", "bid_price")
-        self._bid_slope = case.numbers("loads", "bid_slope")
+        self._bid_slope = forecast.bid_slope
         self.elastic = ~np.isnan(self._bid_price)
-        self._firm_mw = np.where(self.elastic, np.minimum(forecast.demand_mw, 0), forecast.demand_mw)
+        self.firm_mw = np.where(self.elastic, np.minimum(forecast.demand_mw, 0), forecast.demand_mw)
 
     def bids(self) -> Bids:
         """Per bus. Inelastic load is fixed and may be shed, which keeps its value out of the objective."""
@@ -78,12 +78,12 @@ class Curves:
             ),
             shedding(self, wanted[:, ~elastic], np.flatnonzero(~elastic)),
         )
-        return Bids(blocks, self.injection(lowest, self._firm_mw))
+        return Bids(blocks, self.injection(lowest, self.firm_mw))
 
     def schedule(self, accepted_mw: tuple[Floats, ...], link_mw: Floats, steps: Steps = slice(None)) -> Schedule:
         """From the accepted quantities of `bids`."""
         sold, bought, shed = accepted_mw
-        load = self._firm_mw[steps].copy()
+        load = self.firm_mw[steps].copy()
         load[:, self.elastic] += bought
         load[:, ~self.elastic] -= shed
         return Schedule(self.forecast.must_run_mw[steps] + self.supply.total(sold), load, link_mw)
@@ -100,7 +100,7 @@ class Curves:
 
     def unserved(self, load_mw: Floats) -> Floats:
         """Inelastic load that is not cleared, (steps, loads)."""
-        return np.where(self.elastic, 0, self._firm_mw - load_mw)
+        return np.where(self.elastic, 0, self.firm_mw - load_mw)
 
 
 def shedding(curves: Curves, load_mw: Floats, loads: Ints) -> Block:

@@ -4,7 +4,7 @@ The model is built once. Each step changes its bounds and starts from the last b
 only once a solution reaches it. Steps go in batches, so that all but the solver's own work is done on whole arrays.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from fbmc.arrays import Bools, Floats, Ints
 from fbmc.clearing.bids import Bids, Kind
 from fbmc.clearing.columns import UNLIMITED_MW, Columns
 from fbmc.clearing.network import LABELS, TOLERANCE_MW, Limits, Network
-from fbmc.clearing.prices import unique_duals
+from fbmc.clearing.prices import AGREEMENT_WEIGHT, BALANCE_WEIGHT, LIMIT_WEIGHT, unique_duals
 from fbmc.clearing.relaxation import MARGIN_MW, least_relaxation
 from fbmc.clearing.solver import Bounds, Program, QuadraticProgram, SolverError
 from fbmc.clearing.ties import EQUAL_PRICE, lottery, solve_in_turn
@@ -37,6 +37,26 @@ class Cleared:
     """The limits that have a price or gave way: `step`, `row`, the labels, `mw`, `shadow_price`, `relaxed_mw`."""
 
 
+@dataclass
+class _Found:
+    """What one call of `Engine.clear` has found so far."""
+
+    x: Floats
+    price: Floats
+    with_prices: bool
+    noted: list[tuple[Ints | Floats, ...]] = field(default_factory=list)
+    given_way: dict[int, Floats] = field(default_factory=dict)
+
+    def constraints(self, limits: Limits) -> pd.DataFrame:
+        nothing = (np.zeros(0, dtype=np.int64),) * 2 + (np.zeros(0),) * 3
+        step, row, mw, shadow_price, relaxed = map(np.concatenate, zip(nothing, *self.noted, strict=True))
+        labels = dict(zip(LABELS, limits.labels(row), strict=True))
+        values = {"mw": mw, "shadow_price": shadow_price, "relaxed_mw": relaxed}
+        table = pd.DataFrame({"step": step, "row": row, **labels, **values})
+        # A step that was solved again after a failure is noted twice.
+        return table.drop_duplicates(["step", "row"], keep="last").sort_values(["step", "row"])
+
+
 class Engine:
     def __init__(self, bids: Bids, network: Network, fewest: tuple[tuple[Kind, ...], ...] = ()) -> None:
         """`fewest` lists kinds of bids whose accepted MW are minimised, in turn, before the cost."""
@@ -47,6 +67,7 @@ class Engine:
         self._fixed = np.hstack([bids.fixed_mw, np.zeros((len(bids.fixed_mw), len(network.transfers.names)))])
         self._nodes, self._balances = len(network.nodes), network.balances.shape[0]
         self._coefficients = network.balances.toarray()
+        self._balances_at = network.balances_at
         self._draw = lottery(range(self._balances))
         self._volumes = [columns.volume(kinds)[None] for kinds in fewest]
         # Every load can be shed, which fills most of each limit's row and is seldom needed. So those columns stay
@@ -56,25 +77,23 @@ class Engine:
 
     def clear(self, steps: Ints | None = None, prices: bool = False) -> Cleared:
         steps = np.arange(len(self._fixed)) if steps is None else steps
-        self._x = np.zeros((len(self._fixed), self._columns.lower.shape[1]))
-        self._price = np.full((len(self._fixed), self._nodes), np.nan)
-        self._noted: list[tuple[Ints | Floats, ...]] = []
-        self._given_way: dict[int, Floats] = {}
+        found = _Found(np.zeros(self._columns.lower.shape), np.full((len(self._fixed), self._nodes), np.nan), prices)
         pending, size, progress = steps, 1, Progress(len(steps))
         while len(pending):
             batch = pending[:size]
-            again = batch[~self._attempt(batch, prices)]
+            again = batch[~self._attempt(batch, found)]
             pending = np.concatenate([again, pending[size:]])
             # A step that finds a new limit is solved again, so batches stay small while that is common.
             size = max(size // 2, 1) if 8 * len(again) > size else min(2 * size, _LARGEST_BATCH)
-            size = 1 if self.limits.varying else size
+            size = 1 if self.limits.varying or self._balances_at else size
             progress.done(len(steps) - len(pending))
-        x = self._x[steps]
+        x = found.x[steps]
         unbounded = (x[:, : self._columns.pools] > UNLIMITED_MW - 1).any(axis=1)
         if unbounded.any():
             reason = "trade has no limit (the problem is unbounded). Give the bids a pmax_mw or a p_mw"
             raise SolverError(reason, int(steps[unbounded.argmax()]))
-        return Cleared(self._columns.accepted(x, steps), self._columns.transfers(x), self._price[steps], self._table())
+        accepted, transfers = self._columns.accepted(x, steps), self._columns.transfers(x)
+        return Cleared(accepted, transfers, found.price[steps], found.constraints(self.limits))
 
     def _start_cold(self) -> None:
         matrix, slope = self._matrix(self._coefficients), self._columns.slope
@@ -84,29 +103,43 @@ class Engine:
     def _matrix(self, coefficients: Floats) -> sparse.csr_array:
         return sparse.csr_array(coefficients @ self._columns.to_state * ~self._dormant)
 
-    def _attempt(self, steps: Ints, prices: bool) -> Bools:
+    def _attempt(self, steps: Ints, found: _Found) -> Bools:
         """Which of the steps are done. If the solver fails, each gets a new model and one more try."""
         try:
-            return self._solve(steps, prices)
+            return self._solve(steps, found)
         except SolverError:
             self._dormant[:] = False  # on a large grid, HiGHS may fail to prove that a step needs shedding
             done = np.zeros(len(steps), dtype=bool)
             for at, step in enumerate(steps.tolist()):
                 self._start_cold()
                 try:
-                    done[at] = self._solve(steps[at : at + 1], prices)[0]
+                    done[at] = self._solve(steps[at : at + 1], found)[0]
                 except SolverError as error:
                     raise SolverError(error.args[0], step) from None
             return done
 
-    def _solve(self, steps: Ints, prices: bool) -> Bools:
-        columns, rows = self._columns, len(self.rows)
-        if self.limits.varying and rows:
-            self._coefficients[self._balances :] = self.limits.coefficients(int(steps[0]), self.rows)
+    def _update_coefficients(self, step: int) -> None:
+        if varying := self.limits.varying and len(self.rows) > 0:
+            self._coefficients[self._balances :] = self.limits.coefficients(step, self.rows)
+        if self._balances_at:
+            self._coefficients[: self._balances] = self._balances_at(step)
+        if varying or self._balances_at:
             matrix = self._matrix(self._coefficients)
             for program in self._programs:
                 program.replace_matrix(matrix)
-        bounds, relaxed = self._bounds(steps)
+
+    def _would_shed(self, dual: Floats, objective: Floats, done: Bools) -> bool:
+        gain = dual @ self._coefficients @ self._columns.to_state - objective
+        return bool((gain[done][:, self._dormant] > -EQUAL_PRICE).any())
+
+    def _dual_weights(self) -> Floats:
+        by_row = np.where(self.rows < 0, AGREEMENT_WEIGHT, LIMIT_WEIGHT)
+        return np.asarray(np.concatenate([np.full(self._balances, BALANCE_WEIGHT), by_row]) * (1 + self._draw / 10))
+
+    def _solve(self, steps: Ints, found: _Found) -> Bools:
+        columns, prices = self._columns, found.with_prices
+        self._update_coefficients(int(steps[0]))
+        bounds, relaxed = self._bounds(steps, found.given_way)
         cost = columns.cost[steps] if len(columns.cost) > 1 else columns.cost
         objectives = [*self._volumes, cost, columns.tie_cost[None]]
         priced, final = solve_in_turn(self._programs, objectives, bounds)
@@ -120,27 +153,27 @@ class Engine:
         dual = priced.dual
         if prices:
             parts = bounds.at(done), priced.at(done), final.at(done)
-            dual[done] = unique_duals(self._programs[0], *parts, self._draw, columns.lowest_price[steps[done]])
-        if self._dormant.any():
-            gain = dual @ self._coefficients @ columns.to_state - objectives[0]
-            if not feasible.all() or (gain[done][:, self._dormant] > -EQUAL_PRICE).any():
-                self._dormant[:] = False
-                self._start_cold()
-                return np.zeros(len(steps), dtype=bool)
-        self._record(steps[done], final.x[done], dual[done] if prices else None, state[done], relaxed[done])
+            dual[done] = unique_duals(
+                self._programs[0], *parts, self._dual_weights(), columns.lowest_price[steps[done]]
+            )
+        if self._dormant.any() and (not feasible.all() or self._would_shed(dual, objectives[0], done)):
+            self._dormant[:] = False
+            self._start_cold()
+            return np.zeros(len(steps), dtype=bool)
+        self._record(found, steps[done], final.x[done], dual[done] if prices else None, state[done], relaxed[done])
         for at, (new, excess) in reached.items():
             self._add(int(steps[at]), new, excess)
         for step in steps[~feasible].tolist():
-            if step in self._given_way:
+            if step in found.given_way:
                 raise SolverError("HiGHS found no solution even after the limits gave way")
-            self._given_way[step] = self._relax(step)
+            found.given_way[step] = self._relax(step)
         return done
 
-    def _bounds(self, steps: Ints) -> tuple[Bounds, Floats]:
+    def _bounds(self, steps: Ints, given_way: dict[int, Floats]) -> tuple[Bounds, Floats]:
         """Also how far each limit has given way."""
         relaxed = np.zeros((len(steps), len(self.rows)))
-        for at, step in enumerate(steps.tolist() if self._given_way else ()):
-            given = self._given_way.get(step, relaxed[at])
+        for at, step in enumerate(steps.tolist() if given_way else ()):
+            given = given_way.get(step, relaxed[at])
             relaxed[at, : len(given)] = given
         upper = -(self._fixed[steps] @ self._coefficients.T)
         lower = upper.copy()
@@ -150,8 +183,8 @@ class Engine:
 
     def _relax(self, step: int) -> Floats:
         while True:
-            bounds = self._bounds(np.array([step]))[0]
-            found = least_relaxation(self._programs[0].matrix, bounds, self._draw[self._balances :])
+            bounds = self._bounds(np.array([step]), {})[0]
+            found = least_relaxation(self._programs[0].matrix, bounds, self._draw[self._balances :], self.rows >= 0)
             if found is None:
                 raise SolverError(
                     "supply cannot equal demand, whatever the network limits. Some must-run output (pmin_mw), "
@@ -179,30 +212,14 @@ class Engine:
         self._draw = np.concatenate([self._draw, lottery(zip(*self.limits.labels(rows), strict=True))])
 
     def _record(
-        self,
-        steps: Ints,
-        x: Floats,
-        dual: Floats | None,
-        state: Floats,
-        relaxed: Floats,
+        self, found: _Found, steps: Ints, x: Floats, dual: Floats | None, state: Floats, relaxed: Floats
     ) -> None:
         shadow_price = np.zeros_like(relaxed)
         if dual is not None:
-            self._price[steps] = dual @ self._coefficients[:, : self._nodes] + 0.0
+            found.price[steps] = dual @ self._coefficients[:, : self._nodes] + 0.0
             shadow_price = np.maximum(-dual[:, self._balances :], 0)
-        self._x[steps] = x
+        found.x[steps] = x
         at, row = np.nonzero((shadow_price > 1e-9) | (relaxed > 0))
         if len(at):
             mw = state @ self._coefficients[self._balances :].T
-            self._noted.append((steps[at], self.rows[row], mw[at, row], shadow_price[at, row], relaxed[at, row]))
-
-    def _table(self) -> pd.DataFrame:
-        nothing = (np.zeros(0, dtype=np.int64),) * 2 + (np.zeros(0),) * 3
-        step, row, mw, shadow_price, relaxed = map(np.concatenate, zip(nothing, *self._noted, strict=True))
-        labels = dict(zip(LABELS, self.limits.labels(row), strict=True))
-        values = {"mw": mw, "shadow_price": shadow_price, "relaxed_mw": relaxed}
-        # A step that was solved again after a failure is noted twice.
-        table = pd.DataFrame({"step": step, "row": row, **labels, **values}).drop_duplicates(
-            ["step", "row"], keep="last"
-        )
-        return table.sort_values(["step", "row"])
+            found.noted.append((steps[at], self.rows[row], mw[at, row], shadow_price[at, row], relaxed[at, row]))

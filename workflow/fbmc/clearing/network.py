@@ -4,6 +4,7 @@ The state of a network is one vector: the injection at each node, then each tran
 moves power at no cost: a link, a border exchange, a net position, a phase shift.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -22,7 +23,10 @@ TRADE_DIRECTIONS = np.array(["export", "import"], dtype=object)
 
 
 class Limits(Protocol):
-    """Rows of the form coefficients · state ≤ bound. There may be millions, so each is made on request."""
+    """Rows of the form coefficients · state ≤ bound. There may be millions, so each is made on request.
+
+    A row with a negative number is an agreement. It gives way before any other, and is the last to get a price.
+    """
 
     @property
     def varying(self) -> bool:
@@ -60,6 +64,8 @@ class Network:
     balances: sparse.csr_array
     """(rows, state): each row · state = 0."""
     limits: Limits
+    balances_at: Callable[[int], Floats] | None = None
+    """Each step's balances, if they change."""
 
 
 @dataclass(frozen=True)
@@ -126,3 +132,12 @@ def both_ways(
     )
     unit = np.eye(len(names))
     return ListedLimits(table, np.hstack([direct_mw, opposite_mw]), np.vstack([unit, -unit])[None], quantities)
+
+
+def no_limits(steps: int, state: int) -> ListedLimits:
+    return both_ways(np.zeros(0, dtype=object), np.zeros((0, state)), np.zeros((steps, 0)), np.zeros((steps, 0)))
+
+
+def free_transfers(names: Names) -> Transfers:
+    unlimited = np.full((1, len(names)), np.inf)
+    return Transfers(names, -unlimited, unlimited, np.zeros(len(names)))

@@ -10,13 +10,13 @@ from fbmc.arrays import Bools, Floats, Ints
 from fbmc.clearing.network import TOLERANCE_MW
 from fbmc.clearing.solver import Bounds, Program, Solution, SolverError
 
-_BALANCE_WEIGHT = 1e-3
+BALANCE_WEIGHT, LIMIT_WEIGHT, AGREEMENT_WEIGHT = 1e-3, 1.0, 1e3
 
 
 def unique_duals(
-    program: Program, bounds: Bounds, priced: Solution, final: Solution, draw: Floats, floor: Floats
+    program: Program, bounds: Bounds, priced: Solution, final: Solution, weight: Floats, floor: Floats
 ) -> Floats:
-    """For several steps. `priced` has one set of optimal duals, `final` the dispatch, and `draw` a number per row.
+    """For several steps. `priced` has one set of optimal duals, `final` the dispatch, and `weight` each dual's cost.
 
     A price that could fall without end stops at its step's `floor`.
     """
@@ -26,7 +26,9 @@ def unique_duals(
     duals = priced.dual.copy()
     for at in np.flatnonzero(((can_fall & can_rise).sum(axis=1) != active.sum(axis=1)) | (program.slope is not None)):
         rows = np.flatnonzero(active[at])
-        duals[at] = _smallest(program, bounds.at(at), priced.at(at), can_fall[at], can_rise[at], rows, draw, floor[at])
+        duals[at] = _smallest(
+            program, bounds.at(at), priced.at(at), can_fall[at], can_rise[at], rows, weight, floor[at]
+        )
     return duals
 
 
@@ -37,7 +39,7 @@ def _smallest(
     can_fall: Bools,
     can_rise: Bools,
     active: Ints,
-    draw: Floats,
+    weight: Floats,
     floor: float,
 ) -> Floats:
     marginal = can_fall & can_rise
@@ -53,10 +55,9 @@ def _smallest(
     now = columns[movable] @ dual
     lowest = np.where(can_fall[movable], now + np.minimum(reduced_cost, 0) * ~can_rise[movable], -np.inf)
     highest = np.where(can_rise[movable], now + np.maximum(reduced_cost, 0) * ~can_fall[movable], np.inf)
-    weight = np.where(balance, _BALANCE_WEIGHT, 1.0) * (1 + draw[active] / 10)
     upper = np.concatenate([np.where(balance, np.inf, np.maximum(dual, 0)), np.full(len(active), np.inf)])
     found = Program(sparse.csr_array(np.hstack([columns[movable], -columns[movable]]))).solve(
-        np.tile(weight, 2), Bounds(np.zeros(len(upper)), upper, lowest, highest)
+        np.tile(weight[active], 2), Bounds(np.zeros(len(upper)), upper, lowest, highest)
     )
     if found is None:
         raise SolverError("HiGHS found no prices for the optimum")

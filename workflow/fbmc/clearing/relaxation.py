@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from fbmc.arrays import Floats
+from fbmc.arrays import Bools, Floats
 from fbmc.clearing.solver import Bounds, Program
 from fbmc.clearing.ties import solve_in_turn
 
@@ -11,15 +11,21 @@ MARGIN_MW = 0.01
 """Added to each relaxation, so that the solver has room."""
 
 
-def least_relaxation(matrix: sparse.csr_array, bounds: Bounds, draw: Floats) -> tuple[Floats, Floats] | None:
-    """For a batch of one step: the MW for the last `len(draw)` rows, and a solution. None if nothing helps."""
+def least_relaxation(
+    matrix: sparse.csr_array, bounds: Bounds, draw: Floats, firm: Bools
+) -> tuple[Floats, Floats] | None:
+    """For a batch of one step: the MW for the last `len(draw)` rows, and a solution. None if nothing helps.
+
+    Rows that are not `firm` give way as far as they must for the others to hold.
+    """
     (rows, columns), limits = matrix.shape, len(draw)
     give = -sparse.eye_array(rows, limits, k=limits - rows)
     elastic = sparse.hstack([matrix, give], format="csr")
     nothing = np.zeros((1, limits))
+    weights = [*([] if firm.all() else [firm]), np.ones(limits), draw]
     found = solve_in_turn(
-        [Program(elastic), Program(elastic)],
-        [np.concatenate([np.zeros(columns), weight])[None] for weight in (np.ones(limits), draw)],
+        [Program(elastic) for _ in weights],
+        [np.concatenate([np.zeros(columns), weight])[None] for weight in weights],
         bounds._replace(lower=np.hstack([bounds.lower, nothing]), upper=np.hstack([bounds.upper, nothing + np.inf])),
     )[1].at(0)
     return None if np.isnan(found.activity[0]) else (found.x[columns:], found.x[:columns])

@@ -39,6 +39,9 @@ class Grid:
         self.link_max_mw = case.numbers("links", "pmax_mw")
         self.link_injection = incidence(self.link_to, self.link_from, len(self.buses))
         """(buses, links): what one MW on a link feeds into the AC grid."""
+        self.lines = np.concatenate([self.branches, self.links])
+        self.line_from = np.concatenate([self.from_bus, self.link_from])
+        self.line_to = np.concatenate([self.to_bus, self.link_to])
 
         self._mw_per_radian = np.where(on, BASE_MVA / case.numbers("branches", "x_pu"), 0.0)
         free = np.ones(len(self.buses))

@@ -32,6 +32,8 @@ class Outcome:
     transfer_mw: Floats
     bus_price: Floats
     constraints: pd.DataFrame
+    accepted_mw: tuple[Floats, ...]
+    """Per block of `Curves.bids`."""
 
 
 def resting_links(grid: Grid) -> Floats:
@@ -39,7 +41,7 @@ def resting_links(grid: Grid) -> Floats:
     return np.asarray(np.clip(0, grid.link_min_mw, grid.link_max_mw)[None])
 
 
-class Auction:
+class Clearing:
     """One market on one set of curves. Clearing it again reuses the model."""
 
     def __init__(self, market: Market, curves: Curves) -> None:
@@ -53,4 +55,5 @@ class Auction:
         held = np.broadcast_to(market.held_link_mw, (len(every), len(market.to_links)))[steps]
         link_mw = np.where(market.to_links.any(axis=1), cleared.transfer_mw @ market.to_links.T, held)
         schedule = self._curves.schedule(cleared.accepted_mw, link_mw, steps)
-        return Outcome(schedule, cleared.transfer_mw, cleared.price[:, market.node_of_bus], cleared.constraints)
+        price = cleared.price[:, market.node_of_bus]
+        return Outcome(schedule, cleared.transfer_mw, price, cleared.constraints, cleared.accepted_mw)

@@ -10,31 +10,39 @@ from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones
 from fbmc.market.design import Outcome
 
+EQUAL_WITHIN = 0.1
+"""Prices that differ by no more count as converged."""
 
-def zone_prices(outcome: Outcome, curves: Curves, zones: Zones) -> Floats:
-    """The mean of the bus prices, weighted by cleared load if the zone has any."""
-    price = outcome.bus_price
+
+def load_shares(outcome: Outcome, curves: Curves, zones: Zones) -> Floats:
+    """Each bus's share of its zone's cleared load, or an equal one if the zone has none."""
     load = sum_by(np.maximum(outcome.schedule.load_mw, 0), curves.load_bus, curves.buses)
     weight = np.where(zones.sum(load)[:, zones.of_bus] > 1e-6, load, 1.0)
+    return np.asarray(weight / zones.sum(weight)[:, zones.of_bus])
+
+
+def zone_prices(outcome: Outcome, curves: Curves, zones: Zones) -> Floats:
+    """The mean of the bus prices, weighted by cleared load."""
+    price = outcome.bus_price
     # Around one of the zone's own prices, so that equal prices give exactly that price.
     first = price[:, np.unique(zones.of_bus, return_index=True)[1]]
-    return first + zones.sum(weight * (price - first[:, zones.of_bus])) / zones.sum(weight)
+    return first + zones.sum(load_shares(outcome, curves, zones) * (price - first[:, zones.of_bus]))
 
 
-def settle(outcome: Outcome, curves: Curves, zones: Zones, renewable: Bools) -> dict[str, Floats]:
-    """(steps, zones). `net_payment` sums to the congestion rent. A fixed infeed earns as a producer."""
+def settle(outcome: Outcome, curves: Curves, renewable: Bools) -> dict[str, Floats]:
+    """(steps, buses). `net_payment` sums to the congestion rent. A fixed infeed earns as a producer."""
     generation, load = outcome.schedule.generation_mw, outcome.schedule.load_mw
     generator_bus = curves.supply.generator_bus
 
     def of_generators(values: Floats) -> Floats:
-        return sum_by(values, zones.of_bus[generator_bus], len(zones))
+        return sum_by(values, generator_bus, curves.buses)
 
     def of_loads(values: Floats) -> Floats:
-        return sum_by(values, zones.of_bus[curves.load_bus], len(zones))
+        return sum_by(values, curves.load_bus, curves.buses)
 
-    served, load_price = np.maximum(load, 0), outcome.bus_price[:, curves.load_bus]
-    paid = of_loads(served * load_price)
-    earned = of_generators(generation * outcome.bus_price[:, generator_bus]) + of_loads((served - load) * load_price)
+    served = np.maximum(load, 0)
+    paid = of_loads(served) * outcome.bus_price
+    earned = (of_generators(generation) + of_loads(served - load)) * outcome.bus_price
     cost, value = of_generators(curves.supply.cost(generation)), of_loads(curves.value(load))
     unused = curves.forecast.available_mw - generation
     return {
@@ -66,9 +74,27 @@ def border_rent(borders: Borders, exchange_mw: Floats, zone_price: Floats) -> Fl
     return -exchange_mw * (zone_price @ borders.exports)
 
 
-def nodal_border_rent(borders: Borders, grid: Grid, flow_mw: Floats, outcome: Outcome) -> Floats:
-    """The same, with the bus prices at the ends of each tie line and link."""
-    price = outcome.bus_price
-    on_branches = flow_mw * (price[:, grid.to_bus] - price[:, grid.from_bus])
-    on_links = outcome.schedule.link_mw * (price[:, grid.link_to] - price[:, grid.link_from])
-    return np.asarray(on_branches @ np.abs(borders.of_branches(grid)) + on_links @ borders.of_links(len(grid.links)))
+def line_revenue(grid: Grid, line_mw: Floats, bus_price: Floats) -> Floats:
+    """Signed flow × the difference of the prices at its ends, (steps, lines). These add up to the congestion rent."""
+    return np.asarray(line_mw * (bus_price[:, grid.line_to] - bus_price[:, grid.line_from]))
+
+
+def nodal_border_rent(borders: Borders, grid: Grid, revenue: Floats) -> Floats:
+    """The `line_revenue` of each border's tie lines or link."""
+    return np.asarray(revenue @ np.vstack([np.abs(borders.of_branches(grid)), borders.of_links(len(grid.links))]))
+
+
+def rent_at_ends(grid: Grid, revenue: Floats) -> Floats:
+    """Half of each line's revenue for the bus at either end."""
+    return (sum_by(revenue, grid.line_from, len(grid.buses)) + sum_by(revenue, grid.line_to, len(grid.buses))) / 2
+
+
+def rent_on_both_sides(borders: Borders, rent: Floats) -> Floats:
+    """Half of each border's rent for the zone on either side."""
+    return np.asarray(rent @ np.abs(borders.exports).T / 2)
+
+
+def rent_by_position(net_position_mw: Floats, rent: Floats) -> Floats:
+    """Where no flows are known: each step's rent, shared by the size of the zones' net positions."""
+    size = np.abs(net_position_mw) + 1e-12
+    return np.asarray(rent[:, None] * size / size.sum(axis=1, keepdims=True))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from fbmc.arrays import incidence
-from fbmc.clearing.network import Network, Transfers, both_ways
+from fbmc.clearing.network import Network, Transfers, no_limits
 from fbmc.grid.power_flow import Grid
 from fbmc.market.design import TRADE_RELUCTANCE, Market, resting_links
 
@@ -19,7 +19,5 @@ def uniform_market(grid: Grid, steps: int) -> Market:
         np.full(len(links), TRADE_RELUCTANCE),
     )
     balances = sparse.hstack([sparse.eye_array(islands), incidence(end[links], start[links], islands)], format="csr")
-    nothing = np.zeros((steps, 0))
-    no_limits = both_ways(grid.links[:0], np.zeros((0, balances.shape[1])), nothing, nothing)
-    network = Network(grid.buses[grid.slack], transfers, balances, no_limits)
+    network = Network(grid.buses[grid.slack], transfers, balances, no_limits(steps, balances.shape[1]))
     return Market(network, grid.island, np.eye(len(grid.links))[:, links], resting_links(grid))

@@ -1,11 +1,11 @@
 """Redispatch as a clearing: bids to move up, move down and shed around the schedule, within every physical limit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from fbmc.arrays import Floats, Ints
+from fbmc.arrays import Floats, Ints, sum_by
 from fbmc.case.model import Case, Schedule
 from fbmc.clearing.bids import SIGN, Bids, Block, Kind
 from fbmc.clearing.curves import Curves, shedding
@@ -15,76 +15,99 @@ from fbmc.clearing.physical import physical_network
 from fbmc.errors import StudyError
 from fbmc.grid.outages import Outages
 from fbmc.grid.power_flow import Grid
-from fbmc.settings import RedispatchSettings
+from fbmc.redispatch.countertrade import OFF_KEY, ShiftKeys, along_keys
+from fbmc.redispatch.operators import keeping_positions, operators_of
+from fbmc.settings.scenario import RedispatchSettings
 
 _FREE_MOVE_RELUCTANCE = 1e-3
 """Links and phase shifters stay where they are unless that helps, but move before any generator does."""
-_FEWEST = {"cost": (), "volume": ((Kind.SHED,), (Kind.UP, Kind.DOWN))}
+FEWEST = {"cost": (), "volume": ((Kind.SHED,), (Kind.UP, Kind.DOWN))}
 """Shedding is no volume, so it must come first, or it would replace every move up."""
 
 
 @dataclass(frozen=True)
 class Redispatched:
     final: Schedule
-    shifters: Ints
     shift_deg: Floats
-    """(steps, shifters)"""
+    """(steps, movable shifters)"""
     flow_mw: Floats
     cost: Floats
     """Per hour, (steps, generators), markups included."""
+    zone_move_mw: Floats
+    """(steps, zones): what countertrade moves along the keys. Without countertrade it has no columns."""
+    off_key_mw: Floats
+    """(steps, buses)"""
     constraints: pd.DataFrame
 
 
 def redispatch(
-    settings: RedispatchSettings, case: Case, outages: Outages, curves: Curves, market: Schedule
+    settings: RedispatchSettings,
+    case: Case,
+    outages: Outages,
+    curves: Curves,
+    start: Schedule,
+    kept_mw: Floats | None = None,
+    gsk: ShiftKeys | None = None,
 ) -> Redispatched:
-    grid, supply = outages.grid, curves.supply
-    up, down = _moves(case, curves, market.generation_mw, settings.markup)
-    shed = shedding(curves, np.maximum(market.load_mw, 0), np.arange(len(curves.load_bus)))
-    injection = curves.injection(market.generation_mw, market.load_mw) + (grid.link_injection @ market.link_mw.T).T
-    shifters, free_moves = _free_moves(case, grid, market.link_mw)
-    network = physical_network(outages, free_moves, shifters)
-    cleared = Engine(Bids((up, down, shed), injection), network, _FEWEST[settings.objective]).clear()
+    """Without cooperation, `kept_mw` has each operator's net position. With a `gsk`, it is countertrade."""
+    grid, supply, shifters = outages.grid, curves.supply, movable_shifters(case, outages.grid)
+    bids, fewest = move_bids(case, curves, start, settings.markup), FEWEST[settings.objective]
+    up, down, _ = bids.blocks
+    from_links = (grid.link_injection @ start.link_mw.T).T
+    bids = replace(bids, fixed_mw=bids.fixed_mw + from_links)
+    network = physical_network(outages, _free_moves(case, grid, shifters, start.link_mw), shifters)
+    if kept_mw is not None:
+        operators = operators_of(case)
+        network = keeping_positions(network, operators.names, operators.of_bus, kept_mw + operators.sum(from_links))
+    if gsk:
+        bids, network = along_keys(bids, network, gsk)
+    cleared = Engine(bids, network, ((Kind.SHED,), OFF_KEY, *fewest[1:]) if gsk else fewest).clear()
 
-    up_mw, down_mw, shed_mw = cleared.accepted_mw
+    up_mw, down_mw, shed_mw, *off_key = cleared.accepted_mw
     both_ways = (np.minimum(supply.total(up_mw), supply.total(down_mw)) > 1e-3).any(axis=0)
     if both_ways.any():
         raise StudyError(
             f"generators: {case.names('generators')[both_ways][0]} would earn by moving up and down at once, as "
             "its cost of moving up is below its saving from moving down. Raise up_cost, or lower down_cost."
         )
-    link_change, shift_change = np.split(cleared.transfer_mw, [len(grid.links)], axis=1)
-    generation = market.generation_mw + supply.total(up_mw - down_mw)
-    final = Schedule(generation, market.load_mw - shed_mw, market.link_mw + link_change)
+    link_change, shift_change, zone_move = np.split(cleared.transfer_mw, np.cumsum([len(grid.links), len(shifters)]), 1)
+    generation = start.generation_mw + supply.total(up_mw - down_mw)
+    final = Schedule(generation, start.load_mw - shed_mw, start.link_mw + link_change)
     flow = grid.flows(curves.injection(final.generation_mw, final.load_mw), final.link_mw)
     flow += shift_change @ grid.shift_flows(grid.select(shifters).toarray())
-    cost = supply.total(_cost(up, up_mw) + _cost(down, down_mw))
-    return Redispatched(final, shifters, grid.shift_deg[shifters] + shift_change, flow, cost, cleared.constraints)
-
-
-def _moves(case: Case, curves: Curves, scheduled_mw: Floats, markup: float) -> tuple[Block, Block]:
-    supply, now = curves.supply, curves.supply.fill(scheduled_mw)
-
-    def block(kind: Kind, quantity_mw: Floats, column: str) -> Block:
-        own = case.numbers("generators", column)[supply.generator]
-        price = np.where(np.isnan(own), supply.marginal_cost(scheduled_mw), own) + SIGN[kind] * markup
-        return Block(kind, supply.bus, quantity_mw, price, np.where(np.isnan(own), supply.slope, 0))
-
-    return (
-        block(Kind.UP, supply.fill(curves.forecast.available_mw) - now, "up_cost"),
-        block(Kind.DOWN, now - supply.fill(curves.forecast.must_run_mw), "down_cost"),
+    cost = supply.total(up.cost(up_mw) + down.cost(down_mw))
+    off_key_mw = sum_by(off_key[0] + off_key[1], gsk.buses, len(grid.buses)) if gsk else zone_move
+    return Redispatched(
+        final, grid.shift_deg[shifters] + shift_change, flow, cost, zone_move, off_key_mw, cleared.constraints
     )
 
 
-def _free_moves(case: Case, grid: Grid, link_mw: Floats) -> tuple[Ints, Transfers]:
-    """The phase shifters that can move, and how far they and the links can."""
+def move_bids(case: Case, curves: Curves, start: Schedule, markup: float) -> Bids:
+    """Up, down and shedding, per bus."""
+    supply, now = curves.supply, curves.supply.fill(start.generation_mw)
+
+    def block(kind: Kind, quantity_mw: Floats, column: str) -> Block:
+        own = case.numbers("generators", column)[supply.generator]
+        price = np.where(np.isnan(own), supply.marginal_cost(start.generation_mw), own) + SIGN[kind] * markup
+        return Block(kind, supply.bus, quantity_mw, price, np.where(np.isnan(own), supply.slope, 0))
+
+    blocks = (
+        block(Kind.UP, supply.fill(curves.forecast.available_mw) - now, "up_cost"),
+        block(Kind.DOWN, now - supply.fill(curves.forecast.must_run_mw), "down_cost"),
+        shedding(curves, np.maximum(start.load_mw, 0), np.arange(len(curves.load_bus))),
+    )
+    return Bids(blocks, curves.injection(start.generation_mw, start.load_mw))
+
+
+def movable_shifters(case: Case, grid: Grid) -> Ints:
+    lowest, highest = (case.numbers("branches", f"shift_{end}_deg") for end in ("min", "max"))
+    return np.flatnonzero((highest > lowest) & grid.in_service)
+
+
+def _free_moves(case: Case, grid: Grid, shifters: Ints, link_mw: Floats) -> Transfers:
+    """How far the links and the phase shifters can move."""
     lowest, highest = (case.numbers("branches", f"shift_{end}_deg") - grid.shift_deg for end in ("min", "max"))
-    shifters = np.flatnonzero((highest > lowest) & grid.in_service)
     names = np.concatenate([grid.links, grid.branches[shifters]])
     lower = np.hstack([grid.link_min_mw - link_mw, np.tile(lowest[shifters], (len(link_mw), 1))])
     upper = np.hstack([grid.link_max_mw - link_mw, np.tile(highest[shifters], (len(link_mw), 1))])
-    return shifters, Transfers(names, lower, upper, np.full(len(names), _FREE_MOVE_RELUCTANCE))
-
-
-def _cost(block: Block, accepted_mw: Floats) -> Floats:
-    return np.asarray(SIGN[block.kind] * block.price * accepted_mw + block.slope * accepted_mw**2 / 2)
+    return Transfers(names, lower, upper, np.full(len(names), _FREE_MOVE_RELUCTANCE))

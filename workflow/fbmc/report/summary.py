@@ -1,51 +1,81 @@
 """A row of sums over the period for each scenario."""
 
-from math import nan
-
+import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
+from fbmc.market.settlement import EQUAL_WITHIN
+from fbmc.report.swept import swept_columns
+from fbmc.report.totals import final_totals
 from fbmc.results import Results
+from fbmc.settings.scenario import AUCTIONS
 
-CONVERGED_WITHIN = 0.1
-_REDISPATCH = ("redispatch_cost", "redispatch_up_mwh", "redispatch_down_mwh", "shed_mwh", "curtailed_mwh")
+CONFIDENCE = 0.95
+_REDISPATCH = [
+    *("redispatch_cost", "balancing_cost", "congestion_cost", "redispatch_up_mwh", "redispatch_down_mwh"),
+    *("shed_mwh", "balancing_shed_mwh", "curtailed_mwh"),
+]
+_WITH_INTERVAL = ["redispatch_cost", "balancing_cost", "congestion_cost", "shed_mwh", "total_cost", "net_welfare"]
+Row = dict[str, object]
 
 
 def summarise(results: Results) -> pd.DataFrame:
-    summary = pd.DataFrame([_row(results, scenario) for scenario in results.scenarios])
+    summary = pd.DataFrame([_row(results, name) | _optional(results, name) for name in results.scenarios])
     # Six decimals are past the solver's tolerance, and would show its noise as a cost of −0.0.
     numbers = summary.select_dtypes("number").columns
     summary[numbers] = summary[numbers].round(6) + 0.0
+    for at, (name, values) in enumerate(swept_columns(results.settings).items()):
+        summary.insert(2 + at, name, values)
     return summary
 
 
-def _row(results: Results, scenario: str) -> dict[str, object]:
+def _row(results: Results, scenario: str) -> Row:
     settings, stages = results.settings["scenarios"][scenario]["market"], results.plan.scenarios[scenario]
-    voll, hours = settings["voll"], results.steps.set_index("time")["hours"]
+    hours = results.steps.set_index("time")["hours"]
     market = results.table("welfare", scenario).sum(numeric_only=True)
-    after = dict.fromkeys(_REDISPATCH, nan)
+    after = pd.DataFrame(np.nan, [0], _REDISPATCH)
     if "redispatch" in stages:
-        after = {name: float(total) for name, total in results.table("redispatch", scenario)[list(after)].sum().items()}  # type: ignore[misc]
+        after = results.table("redispatch", scenario)[_REDISPATCH].sum().to_frame().T
     prices = results.table("prices", scenario).groupby("time")["price"]
     unconverged = hours.index[:0]
     if "refinement" in stages:
         converged = results.table("refinement", scenario).groupby("time")["converged"].any()
         unconverged = converged.index[~converged]
-    welfare = market["load_value"] - market["generation_cost"]
-    lost_load = voll * (market["market_shed_mwh"] + after["shed_mwh"])
     return {
         "scenario": scenario,
         "design": settings["design"],
         "hours": hours.sum(),
         "generation_cost": market["generation_cost"],
-        "market_welfare": welfare,
+        "market_welfare": market["load_value"] - market["generation_cost"],
         "consumer_surplus": market["consumer_surplus"],
         "producer_surplus": market["producer_surplus"],
         "congestion_rent": market["net_payment"],
         **{name: market[name] for name in ("load_mwh", "market_shed_mwh", "market_curtailed_mwh")},
-        **after,
-        "total_cost": market["generation_cost"] + after["redispatch_cost"] + lost_load,
-        "net_welfare": welfare - after["redispatch_cost"] - voll * after["shed_mwh"],
-        "price_convergence": (prices.max() - prices.min() <= CONVERGED_WITHIN + 1e-9).mean(),
+        **_sums(final_totals(market, after, settings["voll"])),
+        "price_convergence": (prices.max() - prices.min() <= EQUAL_WITHIN + 1e-9).mean(),
         "unconverged_hours": hours[unconverged].sum(),
         "relaxed_hours": hours[results.table("relaxations", scenario)["time"].unique()].sum(),
     }
+
+
+def _optional(results: Results, scenario: str) -> Row:
+    """The columns that only some scenarios have."""
+    settings, stages = results.settings["scenarios"][scenario], results.plan.scenarios[scenario]
+    row: Row = {}
+    if "redispatch" in stages and (settings["redispatch"]["outturn"] or {}).get("draws", 1) > 1:
+        draws = results.table("draws", scenario)[_WITH_INTERVAL]
+        half_width = stdtrit(len(draws) - 1, (1 + CONFIDENCE) / 2) * draws.std() / np.sqrt(len(draws))
+        row |= {"draws": len(draws), **{f"{name}_ci": width for name, width in half_width.items()}}
+    if "redispatch" in stages and settings["redispatch"]["method"] == "countertrade":
+        row |= _sums(results.table("redispatch", scenario)[["countertrade_mwh", "off_key_mwh"]])
+    if settings["market"]["design"] in AUCTIONS:
+        row |= _sums(results.table("auction", scenario)[["auction_revenue", "unused_capacity_mwh", "adverse_flow_mwh"]])
+    if "ftr" in stages:
+        row |= _sums(results.table("ftr_adequacy", scenario)[["ftr_revenue", "ftr_payout", "ftr_shortfall"]])
+    if "charges" in stages:
+        row |= _sums(results.table("complementary_charges", scenario)[["complementary_charge"]])
+    return row
+
+
+def _sums(table: pd.DataFrame) -> Row:
+    return {str(name): float(total) for name, total in table.sum(skipna=False).items()}

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from fbmc.report.totals import TOTALS
+
 if TYPE_CHECKING:
     from fbmc.chunks import Chunk
     from fbmc.results import Reader
@@ -20,17 +22,27 @@ _MARKET = (
     "ntc",
     "constraints",
     "welfare",
+    "splitting",
+    "auction",
+    "bid_curves",
+    "capacity_bids",
 )
 _STORED = {
     **{name: ("market", name) for name in _MARKET},
-    **{name: ("redispatch", name) for name in ("flows", "shifters")},
+    **{name: ("redispatch", name) for name in ("flows", "shifters", "operators", "countertrade")},
     "redispatch": ("redispatch", "costs"),
-    **{f"base_case_{name}": ("base_case", name) for name in ("dispatch", "loads", "links", "flows", "net_positions")},
+    **{f"base_case_{name}": ("base_case", name) for name in ("dispatch", "loads", "links", "flows")},
     "refinement": ("refinement", "history"),
+    **{f"ftr_{name}": ("ftr_payouts", name) for name in ("payouts", "adequacy")},
     **{name: ("presolve", name) for name in ("hub_ranges", "max_exchanges")},
 }
 _TIMELESS = {
-    **{name: ("sensitivities", name) for name in ("zones", "outages", "ptdf")},
+    **{name: ("sensitivities", name) for name in ("outages", "ptdf")},
+    "zones": ("zones", "zones"),
+    "ftrs": ("ftr", "rights"),
+    "ftr_overloads": ("ftr", "overloads"),
+    "complementary_charges": ("charges", "lines"),
+    "charges": ("charges", "buses"),
     "gsk_training": ("gsk_fit", "training_error"),
 }
 
@@ -39,8 +51,10 @@ def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
     """None if the scenario has no such table."""
     if name in _TIMELESS:
         stage, table = _TIMELESS[name]
-        frame = reader.read(stage, table, reader.chunks[0]) if stage in reader.folders else None
+        frame = reader.read(stage, table, reader.period) if stage in reader.folders else None
         return None if frame is None else frame.drop(columns="feedback", errors="ignore")
+    if name in TOTALS:
+        return TOTALS[name](reader)
     if name in _STORED:
         stage, table = _STORED[name]
         if stage not in reader.folders or (stage == "presolve" and not reader.has(stage, table)):
@@ -51,7 +65,7 @@ def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
     found = [part for part in parts if part is not None]
     if not found:
         return None
-    return _pooled_quality(stack(found)) if name == "gsk_quality" else stack(found)
+    return stack(found)
 
 
 def absent_because(name: str) -> str:
@@ -68,17 +82,11 @@ def stack(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
-def _needed(reader: "Reader", stage: str, table: str, chunk: "Chunk") -> pd.DataFrame:
-    frame = reader.read(stage, table, chunk)
-    assert frame is not None
-    return frame
-
-
 def _schedule(table: str) -> Callable[["Reader", "Chunk"], pd.DataFrame]:
     def read(reader: "Reader", chunk: "Chunk") -> pd.DataFrame:
         if "redispatch" in reader.folders:
-            return _needed(reader, "redispatch", table, chunk)
-        return _needed(reader, "market", table, chunk).assign(final_mw=np.nan)
+            return reader.needed("redispatch", table, chunk)
+        return reader.needed("market", table, chunk).assign(final_mw=np.nan)
 
     return read
 
@@ -86,7 +94,7 @@ def _schedule(table: str) -> Callable[["Reader", "Chunk"], pd.DataFrame]:
 def _gsk(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
     if "domain" not in reader.folders:
         return None
-    keys, times = _needed(reader, "domain", "gsk", chunk), reader.times(chunk)
+    keys, times = reader.needed("domain", "gsk", chunk), reader.times(chunk)
     if keys["time"].isna().any():
         return times.to_frame().merge(keys.drop(columns="time"), how="cross")
     return keys[keys["time"].isin(times)]
@@ -98,7 +106,7 @@ def _with_ptdf(reader: "Reader", chunk: "Chunk", stages: tuple[str, ...]) -> pd.
         return None
     margins, cnecs = (
         reader.read(present[0], "margins", chunk),
-        _needed(reader, present[-1], "cnecs", chunk),
+        reader.needed(present[-1], "cnecs", chunk),
     )
     if margins is None:
         return None
@@ -118,30 +126,31 @@ def _domain(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
         return None
     on, outcome = ["time", *_LABELS], ["shadow_price", "relaxed_mw", "congestion_rent"]
     if "fref" not in domain:
-        domain.insert(len(on), "fref", _needed(reader, "domain", "margins", chunk)["fref"])
-    binding = _needed(reader, "market", "constraints", chunk)
+        domain.insert(len(on), "fref", reader.needed("domain", "margins", chunk)["fref"])
+    binding = reader.needed("market", "constraints", chunk).groupby(on, as_index=False)[outcome].max()
     domain = domain.merge(binding[on + outcome], on=on, how="left").fillna(dict.fromkeys(outcome, 0.0))
     if reader.has("presolve", "presolved"):
-        domain = domain.merge(_needed(reader, "presolve", "presolved", chunk).drop(columns="row"), on=on, how="left")
+        domain = domain.merge(reader.needed("presolve", "presolved", chunk).drop(columns="row"), on=on, how="left")
     return domain[sorted(domain.columns, key=lambda column: column.startswith("ptdf_"))]
 
 
 def _relaxations(reader: "Reader", chunk: "Chunk") -> pd.DataFrame:
     stages = [stage for stage in ("base_case", "market", "redispatch") if stage in reader.folders]
-    rows = stack([_needed(reader, stage, "constraints", chunk).assign(stage=stage) for stage in stages])
-    return rows.loc[rows["relaxed_mw"] > 0, ["time", "stage", *_LABELS, "relaxed_mw"]]
+    rows = stack([reader.needed(stage, "constraints", chunk).assign(stage=stage) for stage in stages])
+    draw = ["draw"] if (reader.settings["redispatch"]["outturn"] or {}).get("draws", 1) > 1 else []
+    return rows[rows["relaxed_mw"] > 0].reindex(columns=["time", "stage", *draw, *_LABELS, "relaxed_mw"])
 
 
-def _pooled_quality(chunks: pd.DataFrame) -> pd.DataFrame:
-    """A row per CNEC and direction over the whole period."""
-    means = ["mean_error_mw", "mean_abs_error_mw", "rms_error_mw", "mean_overload_mw"]
-    sums = chunks.assign(rms_error_mw=chunks["rms_error_mw"] ** 2)
-    sums[means] = sums[means].mul(sums["steps"], axis=0)
-    pooled = sums.groupby(_LABELS, as_index=False).agg(
-        {"steps": "sum", **dict.fromkeys(means, "sum"), "max_abs_error_mw": "max"}
-    )
-    pooled[means] = pooled[means].div(pooled["steps"], axis=0)
-    return pooled.assign(rms_error_mw=np.sqrt(pooled["rms_error_mw"]))
+def _base_case_net_positions(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
+    """Scenarios with other zones share a base case, so it does not store these."""
+    if "base_case" not in reader.folders:
+        return None
+    zones, parts = reader.needed("zones", "zones", chunk), []
+    for table, key, sign in (("dispatch", "generator", 1), ("loads", "load", -1)):
+        rows = reader.needed("base_case", table, chunk).merge(reader.case(f"{key}s")[[key, "bus"]]).merge(zones)
+        parts.append(rows[["time", "zone"]].assign(mw=sign * rows["mw"]))
+    nothing = reader.times(chunk).to_frame().merge(zones[["zone"]].drop_duplicates(), how="cross").assign(mw=0.0)
+    return stack([nothing, *parts]).groupby(["time", "zone"], as_index=False).sum()
 
 
 _COMPOSED: dict[str, Callable[["Reader", "Chunk"], pd.DataFrame | None]] = {
@@ -149,7 +158,8 @@ _COMPOSED: dict[str, Callable[["Reader", "Chunk"], pd.DataFrame | None]] = {
     "domain": _domain,
     "initial_domain": _initial_domain,
     "gsk": _gsk,
-    "gsk_quality": lambda reader, chunk: reader.read("market", "gsk_quality", chunk),
+    "base_case_net_positions": _base_case_net_positions,
     "relaxations": _relaxations,
 }
-NAMES = sorted([*_STORED, *_TIMELESS, *_COMPOSED])
+OVER_PERIOD = (*TOTALS, "complementary_charges", "charges")
+NAMES = sorted([*_STORED, *_TIMELESS, *_COMPOSED, *TOTALS])

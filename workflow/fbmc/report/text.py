@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fbmc.chunks import Chunk
 from fbmc.errors import listing, shortened
 from fbmc.results import Results
 
@@ -15,29 +14,25 @@ _DOUBTS = {
     "shed_mwh": "Redispatch sheds {:,.1f} MWh of load.",
     "unconverged_hours": "RAM refinement did not settle in {:,g} h. See the table `refinement`.",
     "relaxed_hours": "Network limits had to give way in {:,g} h. See the table `relaxations`.",
+    "ftr_shortfall": "The congestion rent falls short of the FTRs' payouts by {:,.2f}. See the table `ftr_adequacy`.",
 }
 
 
 def summary_text(results: Results, summary: pd.DataFrame, grid_check: pd.DataFrame) -> str:
-    start, end = Chunk.named(results.plan.chunks[0]).start, Chunk.named(results.plan.chunks[-1]).end
+    start, end = results.plan.period.start, results.plan.period.end
     span = f", {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}" if len(results.steps) > 1 else ""
     lines = [
         f"{results.settings['name']}: {summary['hours'].iloc[0]:,g} h{span}",
         "",
-        _comparison(summary),
+        _comparison(summary, conditions(results)),
         "",
     ]
     lines += [
         "Assumptions and notes:",
         *_bullets(results, [*_assumptions(results), *results.notes.itertuples(index=False)]),
     ]
-    doubts = [
-        (row["scenario"], text.format(row[column]))
-        for column, text in _DOUBTS.items()
-        for _, row in summary[summary[column] > 1e-3].iterrows()
-    ]
-    if doubts:
-        lines += ["", "Take care:", *_bullets(results, doubts)]
+    if found := doubts(results, summary):
+        lines += ["", "Take care:", *_bullets(results, found)]
     lines.append("")
     if len(grid_check):
         lines.append(f"Grid check: pandapower gives the same flows in {len(grid_check)} sampled final dispatches.")
@@ -45,11 +40,43 @@ def summary_text(results: Results, summary: pd.DataFrame, grid_check: pd.DataFra
     return "\n".join(lines) + "\n"
 
 
-def _comparison(summary: pd.DataFrame) -> str:
+def doubts(results: Results, summary: pd.DataFrame) -> list[tuple[str, str]]:
+    """Each scenario's reasons not to take its figures at face value."""
+    found = [
+        (row["scenario"], text.format(row[column]))
+        for column, text in _DOUBTS.items()
+        if column in summary
+        for _, row in summary[summary[column] > 1e-3].iterrows()
+    ]
+    if max(conditions(results)) > 0:
+        text = "The scenarios differ in their series, outturn or `voll`. Welfare is ranked only among those that agree."
+        found += [(name, text) for name in results.scenarios]
+    for name in (name for name, stages in results.plan.scenarios.items() if "ftr" in stages):
+        worst = results.table("ftr_overloads", name).groupby("cne")["overload_mw"].max().sort_values(ascending=False)
+        if len(worst):
+            branches = listing(f"{cne} by {mw:,.1f} MW" for cne, mw in worst.items())
+            found.append((name, f"The FTRs fail the feasibility test. They overload {branches}. See `ftr_overloads`."))
+    return found
+
+
+def conditions(results: Results) -> list[int]:
+    """A number per scenario, equal for those whose welfare can be compared."""
+    seen = [
+        (own["market"]["voll"], own["forecast"]["level"], own["forecast"]["day_ahead"], own["redispatch"]["outturn"])
+        for own in results.settings["scenarios"].values()
+    ]
+    return [seen.index(each) for each in seen]
+
+
+def _comparison(summary: pd.DataFrame, alike: list[int]) -> str:
     money = summary[["generation_cost", "redispatch_cost", "total_cost", "congestion_rent"]]
-    money = money.assign(welfare_vs_best=summary["net_welfare"] - summary["net_welfare"].max())
+    money = money.assign(
+        welfare_vs_best=summary["net_welfare"] - summary["net_welfare"].groupby(alike).transform("max")
+    )
     digits = 0 if summary["generation_cost"].abs().max() > 1e5 else 2
     shown = (money.round(digits) + 0.0).map(lambda value: "-" if pd.isna(value) else f"{value:,.{digits}f}")
+    if "total_cost_ci" in summary:
+        shown.insert(3, "±_95%", summary["total_cost_ci"].map(lambda ci: "-" if pd.isna(ci) else f"{ci:,.{digits}f}"))
     shown["equal_prices"] = summary["price_convergence"].map("{:.0%}".format)
     shown.columns = pd.Index([f" {name.replace('_', ' ')}" for name in shown.columns])
     return shown.set_axis(summary["scenario"].to_list()).to_string()
@@ -67,12 +94,36 @@ def _assumptions(results: Results) -> Iterator[tuple[str, str]]:
         else:
             which = "each single branch" if contingencies == "all" else listing(contingencies)
             yield name, f"The grid is kept secure against the outage of {which}."
-        yield name, "Perfect forecasts: redispatch meets the day-ahead series."
+        outturn = settings["redispatch"]["outturn"]
+        if not outturn:
+            yield name, "Perfect forecasts: redispatch meets the day-ahead series."
+        elif outturn["draws"] > 1:
+            yield name, f"Figures after redispatch are means over {outturn['draws']:,} sampled outturns."
+        else:
+            yield name, "Redispatch meets the outturn, and `balancing_cost` is the part that forecast errors cause."
+        if settings["redispatch"]["cooperation"] == "none":
+            yield name, "Operators do not cooperate: each area keeps its scheduled net position."
+        if settings["redispatch"]["method"] == "countertrade":
+            yield name, "Countertrade moves zones along their GSK. Single units do the rest, which is `off_key_mwh`."
         markup = settings["redispatch"]["markup"]
         yield (
             name,
             f"Redispatch pays a markup of {markup:g} per MWh moved." if markup else "Redispatch is at cost.",
         )
+
+
+def _whose(results: Results, names: list[str]) -> str:
+    """In a sweep, by what the scenarios have in common."""
+    groups: dict[str, set[str]] = {}
+    for name, point in results.settings["swept"].items():
+        for label in (point["scenario"], *(f"{key}={value}" for key, value in point["values"].items())):
+            groups.setdefault(label, set()).add(name)
+    labels, left = [], set(names)
+    for label, members in sorted(groups.items(), key=lambda group: -len(group[1])):
+        if len(members) > 1 and members <= left:
+            labels.append(label)
+            left -= members
+    return listing([*labels, *(name for name in names if name in left)])
 
 
 def _bullets(results: Results, notes: list[tuple[str, str]]) -> list[str]:
@@ -81,7 +132,8 @@ def _bullets(results: Results, notes: list[tuple[str, str]]) -> list[str]:
         holders.setdefault(note, []).append(scenario)
     holders = {shortened(note): names for note, names in holders.items()}
     texts = [
-        note if len(names) == len(results.scenarios) else f"{listing(names)}: {note}" for note, names in holders.items()
+        note if len(names) == len(results.scenarios) else f"{_whose(results, names)}: {note}"
+        for note, names in holders.items()
     ]
     return [
         textwrap.fill(text, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)

@@ -4,26 +4,23 @@ import pandas as pd
 
 from fbmc.capacity import gsk_fit
 from fbmc.capacity.gsk import BaseCase, shift_keys, strategy_per_zone
-from fbmc.chunks import Chunk, within_case
+from fbmc.chunks import sample_period
 from fbmc.stages import base_case
 from fbmc.stages.job import Job
-
-_DEFAULT_TRAINING = pd.Timedelta(days=7)
 
 
 def run(job: Job) -> None:
     settings = job.settings.flow_based
-    span = within_case(
-        settings.training, job.store.read_case(None, series=()).times, "flow_based.training", job.case_settings.timezone
-    )
-    job.chunk = span if settings.training.end else Chunk(span.start, min(span.end, span.start + _DEFAULT_TRAINING))
+    job = job.during(sample_period(settings.training, job.axis, "flow_based.training", job.case_settings.timezone))
+    assert job.chunk
     job.notes.append(f"Fitted GSKs are trained on the base case from {job.chunk.start} to {job.chunk.end}.")
-    outcome, injection = base_case.solve(job)
+    outcome = base_case.solve(job)
+    injection = job.injection(outcome.schedule)
     fitted = {
         name: gsk_fit.fit(job.grid, job.zones, injection, name == "fitted_nonnegative") for name in settings.fitted
     }
 
-    base = BaseCase(job.case, job.case.forecast("_d2"), outcome.schedule)
+    base = BaseCase(job.case, job.forecast("d2"), outcome.schedule)
     errors = {}
     for name in (*fitted, "flat", "capacity"):
         keys = shift_keys(strategy_per_zone(name, job.zones), job.zones, base, fitted).keys

@@ -2,7 +2,7 @@
 
 from fbmc import checksums
 from fbmc.case.formats import import_report, read_case, source_files
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 from fbmc.store import Store, write_text
 
 

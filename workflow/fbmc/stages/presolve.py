@@ -6,7 +6,6 @@ from fbmc import tidy
 from fbmc.capacity.presolve import presolve
 from fbmc.stages.domain_tables import read_domain, row_keys
 from fbmc.stages.job import Job
-from fbmc.stages.market import border_table
 from fbmc.stages.markets import outer_ntc
 
 
@@ -18,6 +17,6 @@ def run(job: Job) -> None:
         {
             "presolved": tidy.long(job.times, row_keys(domain.table), np.isfinite(domain.ram), presolved=found.kept),
             "hub_ranges": tidy.long(job.times, {"hub": domain.coupling.hubs}, min_mw=lowest, max_mw=highest),
-            "max_exchanges": border_table(job, "max_mw", found.max_exchange_mw, domain.coupling.inside),
+            "max_exchanges": job.border_table(domain.coupling.inside, max_mw=found.max_exchange_mw),
         }
     )

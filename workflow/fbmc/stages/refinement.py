@@ -8,9 +8,9 @@ from fbmc import tidy
 from fbmc.arrays import Floats, Ints
 from fbmc.capacity.cnecs import rows_of
 from fbmc.capacity.refinement import refine
-from fbmc.capacity.zonal_ptdf import Situation, ZonalPtdf
+from fbmc.capacity.zonal_ptdf import ZonalPtdf
 from fbmc.clearing.network import ListedLimits
-from fbmc.market.design import Auction
+from fbmc.market.design import Clearing
 from fbmc.stages.domain import margin_rule
 from fbmc.stages.domain_tables import margins_table, read_domain, read_term
 from fbmc.stages.job import Job
@@ -18,31 +18,25 @@ from fbmc.stages.markets import flow_based_market, outer_ntc
 
 
 def run(job: Job) -> None:
-    domain, curves = read_domain(job, margins="domain"), job.curves("_d2")
+    domain, curves = read_domain(job, margins="domain"), job.curves("d2")
     coupling, count, selected = domain.coupling, len(domain.table), np.isfinite(domain.ram)
     rows = rows_of(domain.table, job.settings.flow_based, job.case, job.outages, job.zones)
     keys = job.read("domain", "gsk", ["gsk"])["gsk"].to_numpy().reshape(-1, len(job.grid.buses))
     zonal = ZonalPtdf(job.grid, coupling, keys)
     market = flow_based_market(job, domain, outer_ntc(job, coupling))
-    auction, limits = Auction(market, curves), market.network.limits
+    clearing, limits = Clearing(market, curves), market.network.limits
     assert isinstance(limits, ListedLimits)
 
     def observe(ram: Floats, steps: Ints) -> tuple[Floats, Floats]:
-        auction.engine.limits = replace(limits, bound_mw=np.hstack([ram, limits.bound_mw[:, count:]]))
-        outcome = auction.clear(steps)
-        injection = curves.injection(outcome.schedule.generation_mw, outcome.schedule.load_mw)
-        flow = job.grid.flows(injection, outcome.schedule.link_mw)
-        seen = Situation(flow, job.zones.sum(injection), outcome.transfer_mw @ coupling.to_exchanges.T)
+        clearing.engine.limits = replace(limits, bound_mw=np.hstack([ram, limits.bound_mw[:, count:]]))
+        outcome = clearing.clear(steps)
+        seen = replace(job.situation(outcome.schedule), exchange_mw=outcome.transfer_mw @ coupling.to_exchanges.T)
         f0, fuaf = zonal.unexplained(seen, steps)
         return rows.of(f0), rows.of(fuaf)
 
     rule = margin_rule(job, rows, domain.ptdf, coupling)
     f0, fuaf = (read_term(job, "domain", term, count) for term in ("f0", "fuaf"))
     refined = refine(job.settings.refinement, rule, selected, f0, fuaf, observe)
-    if not job.case.has_d2:
-        job.notes.append(
-            "The case has no D-2 series, so RAM refinement sees the true market outcome, which no operator can."
-        )
     job.write(
         {
             "margins": margins_table(job, domain.table, rule.terms(refined.f0, refined.fuaf), selected),

@@ -1,4 +1,4 @@
-"""What follows from the grid alone: islands and zones, the outages that can be studied, and the nodal PTDF."""
+"""What follows from the grid alone: islands, the outages that can be studied, and the nodal PTDF."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,6 @@ import pandas as pd
 from fbmc.errors import listing
 from fbmc.grid.balance import unsupplied_loads
 from fbmc.grid.outages import list_outages
-from fbmc.grid.zones import split_by_island
 from fbmc.stages.job import Job
 
 _LARGEST_STORED_PTDF = 1_000_000
@@ -14,7 +13,6 @@ _LARGEST_STORED_PTDF = 1_000_000
 
 def run(job: Job) -> None:
     grid, wanted = job.grid, job.settings.security.contingencies
-    zones, job.notes = split_by_island(grid.buses, job.case["buses"]["zone"].to_numpy(), grid.island)
     if len(grid.slack) > 1:
         job.notes.append(f"The grid has {len(grid.slack):,} AC islands, which trade only over links.")
     job.notes += unsupplied_loads(job.case, grid)
@@ -24,7 +22,7 @@ def run(job: Job) -> None:
     if outages["splits_grid"].any():
         left_out = outages["contingency"][outages["splits_grid"]].unique()
         job.notes.append(f"Outages that split the grid are left out: {listing(left_out)}. See the table `outages`.")
-    tables = {"zones": zones, "outages": outages}
+    tables = {"outages": outages}
     if len(grid.branches) * len(grid.buses) <= _LARGEST_STORED_PTDF:
         pairs = pd.MultiIndex.from_product([list(grid.branches), list(grid.buses)], names=["branch", "bus"])
         ptdf = grid.ptdf(grid.select(np.arange(len(grid.branches))))

@@ -14,7 +14,7 @@ from fbmc.case.readers.pandapower_net import adopt_boundary_points, convert, con
 from fbmc.case.readers.pandapower_units import optional
 from fbmc.case.source import Import
 from fbmc.errors import StudyError
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _DEEPEST_ZIP = 3
 

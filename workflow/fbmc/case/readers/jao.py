@@ -14,7 +14,7 @@ from fbmc.case.source import Faults, Source
 from fbmc.case.text.files import read_table
 from fbmc.case.text.header import plain
 from fbmc.errors import StudyError
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 COLUMNS = {
     "time": ("DateTimeUtc", "DateTime"),

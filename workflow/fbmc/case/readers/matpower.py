@@ -11,9 +11,9 @@ from fbmc import limits
 from fbmc.arrays import Floats
 from fbmc.case.readers.cost_curves import Curve, add_offers
 from fbmc.case.source import Import
-from fbmc.case.text.encoding import marked_encoding
+from fbmc.case.text.encoding import decoded
 from fbmc.errors import StudyError
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _COLUMNS = {
     "bus": {"bus": 0, "type": 1, "pd": 2, "gs": 4, "area": 6, "kv": 9, "zone": 10},
@@ -137,7 +137,7 @@ def _table(path: Path, mpc: dict[str, Any], name: str) -> pd.DataFrame:
 
 def _script(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
-    text = "\n".join(content.decode(marked_encoding(content[:4]) or "utf-8", errors="replace").splitlines())
+    text = "\n".join(decoded(content, errors="replace").splitlines())
     text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text)
     text = re.sub(r"('[^'\n]*')|[%#].*", lambda match: match[1] or "", text)
     text = re.sub(r"\.\.\..*\n", " ", text)

@@ -10,9 +10,9 @@ import pandapower as pp
 from fbmc import limits
 from fbmc.case.readers.pandapower_net import convert, converting
 from fbmc.case.source import Import
-from fbmc.case.text.encoding import marked_encoding
+from fbmc.case.text.encoding import decoded
 from fbmc.errors import StudyError, suggestion
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _DATA_PACKAGES = ("pandapower", "pandas", "numpy", "geopandas", "shapely", "geojson", "networkx")
 _DATA_BUILTINS = ("bool", "complex", "dict", "float", "frozenset", "int", "list", "set", "str", "tuple")
@@ -35,7 +35,7 @@ def _network(path: Path) -> Any:
             f"{path} is not a .json or .xlsx file. Pickles are not read, as they can run code: use to_json."
         )
     content = path.read_bytes()
-    saved = _only_data(json.loads(content.decode(marked_encoding(content[:4]) or "utf-8")), path)
+    saved = _only_data(json.loads(decoded(content)), path)
     if not isinstance(saved, dict) or not {"bus", "_object"} & set(saved):
         raise StudyError(f"{path} holds no pandapower network. Save it with pandapower.to_json.")
     return pp.from_json_string(json.dumps(saved), convert=True)

@@ -10,7 +10,7 @@ from fbmc.case.readers.pypsa_files import Network, read_network
 from fbmc.case.source import Import
 from fbmc.case.time_axis import SINGLE_STEP
 from fbmc.errors import StudyError, listing
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _ELECTRIC = ("AC", "DC", "", "electricity")
 _RENEWABLE = r"(?i)wind|solar|\bpv\b|\bror\b|run.of.river"

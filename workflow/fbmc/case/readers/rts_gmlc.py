@@ -6,7 +6,7 @@ import pandas as pd
 
 from fbmc.case.source import Import
 from fbmc.errors import StudyError, listing
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 CREDIT = "RTS-GMLC data: DOE/NREL/ALLIANCE. Credit them in any publication that uses these results."
 _RENEWABLE = ("HYDRO", "ROR", "PV", "RTPV", "WIND", "CSP")

@@ -10,7 +10,7 @@ from fbmc.case.source import Import, Source
 from fbmc.case.text.files import SUFFIXES, read_table
 from fbmc.case.text.header import plain
 from fbmc.errors import StudyError, nearest
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _NAMES = {plain(name): name for name in (*TABLES, *SERIES)}
 _MISSPELT = 0.83

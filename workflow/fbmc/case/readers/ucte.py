@@ -12,9 +12,9 @@ from pandapower.converter.ucte.ucte_parser import UCTEParser
 from fbmc import limits
 from fbmc.case.readers.pandapower_net import adopt_boundary_points, convert, converting
 from fbmc.case.source import Import
-from fbmc.case.text.encoding import marked_encoding
+from fbmc.case.text.encoding import decoded
 from fbmc.errors import StudyError, listing
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _ANY_RATING_MVA = 1000.0
 """For a transformer with no rated power. The file gives ohms and amperes, so it cancels out."""
@@ -71,7 +71,7 @@ def _parsed(path: Path) -> Any:
     limits.check_size(path.stat().st_size, path)
     content = path.read_bytes()
     try:
-        text = content.decode(marked_encoding(content[:4]) or "utf-8")
+        text = decoded(content)
     except UnicodeDecodeError:
         text = content.decode("latin-1")  # one character per byte keeps the columns, and free text is not used
     lines = [line for line in text.splitlines() if line.strip()]

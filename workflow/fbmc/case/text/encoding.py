@@ -28,6 +28,11 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
+def decoded(content: bytes, errors: str = "strict") -> str:
+    """As UTF-8, unless the content marks another encoding."""
+    return content.decode(marked_encoding(content[:4]) or "utf-8", errors)
+
+
 def encoding_of(path: Path, setting: str | None, notes: list[str]) -> str:
     """The setting holds for the files that are not Unicode. Without it, Western text is taken as Windows-1252."""
     with path.open("rb") as file:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fbmc.case.source import Faults, Source
-from fbmc.settings import CaseSettings
+from fbmc.settings.study import CaseSettings
 
 _CLOCK = (
     r"(?:,?[T ] *(?P<hour>\d{1,2})(?:[:.](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]0+)?)?)? *(?P<half>[AaPp][Mm])?)?"

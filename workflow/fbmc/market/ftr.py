@@ -1,0 +1,55 @@
+"""Financial transmission rights: obligations from one bus to another, worth MW × (sink's price − source's price)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fbmc.arrays import Bools, Floats, Ints, incidence, sum_by
+from fbmc.clearing.bids import Bids, Block, Kind
+from fbmc.clearing.engine import Engine
+from fbmc.clearing.limits import MappedLimits
+from fbmc.clearing.network import LABELS, Network
+from fbmc.clearing.relaxation import MARGIN_MW
+from fbmc.grid.outages import Outages
+from fbmc.market.nodal import nodal_market
+
+
+@dataclass(frozen=True)
+class Rights:
+    source: Ints
+    sink: Ints
+    mw: Floats
+    bid_price: Floats
+    """NaN for a right that is already held."""
+
+    @property
+    def held(self) -> Bools:
+        return np.asarray(np.isnan(self.bid_price))
+
+
+def overloads(outages: Outages, rights: Rights) -> pd.DataFrame:
+    """The simultaneous feasibility test: the limits that the held rights break, with the links set to help."""
+    broken = _engine(outages, rights, np.zeros(len(rights.mw), dtype=bool))[0].clear().constraints
+    return broken[LABELS].assign(overload_mw=broken["relaxed_mw"] - MARGIN_MW)
+
+
+def auction(outages: Outages, rights: Rights) -> tuple[Floats, Floats]:
+    """The MW and the price of each right, from selling what passes the test together with the held ones."""
+    engine, path = _engine(outages, rights, ~rights.held)
+    cleared = engine.clear(prices=True)
+    mw = np.where(rights.held, rights.mw, cleared.accepted_mw[0][0])
+    return mw, np.where(rights.held, np.nan, cleared.price[0, path])
+
+
+def _engine(outages: Outages, rights: Rights, bidding: Bools) -> tuple[Engine, Ints]:
+    """A node per path, where what is bought is minus the injection. Also each right's path."""
+    buses, grid = outages.grid.buses, nodal_market(outages).network
+    ends, path = np.unique(np.column_stack([rights.source, rights.sink]), axis=0, return_inverse=True)
+    path, links = path.ravel(), sparse.eye_array(len(grid.transfers.names))
+    to_grid = sparse.block_diag([incidence(ends[:, 1], ends[:, 0], len(buses)), links], format="csr")
+    names = buses[ends[:, 0]] + ">" + buses[ends[:, 1]]
+    network = Network(names, grid.transfers, grid.balances @ to_grid, MappedLimits(grid.limits, to_grid))
+    wanted = Block(Kind.DEMAND, path, (rights.mw * bidding)[None], np.nan_to_num(rights.bid_price), np.zeros(len(path)))
+    return Engine(Bids((wanted,), -sum_by((rights.mw * rights.held)[None], path, len(ends))), network), path

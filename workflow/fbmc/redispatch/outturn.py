@@ -1,0 +1,32 @@
+"""Where the schedule stands once the outturn is known, before the operators act."""
+
+import numpy as np
+
+from fbmc.arrays import Bools, Floats
+from fbmc.case.model import Schedule
+from fbmc.clearing.curves import Curves
+from fbmc.clearing.network import TOLERANCE_MW
+
+
+def after_outturn(market: Schedule, forecast: Curves, actual: Curves, renewable: Bools) -> Schedule:
+    """A renewable that the market used in full gives all that it has. Other units hold their schedule if they can."""
+    expected, real = forecast.forecast, actual.forecast
+    in_full = (
+        renewable & (market.generation_mw >= expected.available_mw - TOLERANCE_MW) & np.isfinite(real.available_mw)
+    )
+    changed = in_full & (real.available_mw != expected.available_mw)
+    generation = np.where(
+        changed, real.available_mw, np.clip(market.generation_mw, real.must_run_mw, real.available_mw)
+    )
+    inelastic = np.maximum(market.load_mw + actual.firm_mw - forecast.firm_mw, np.minimum(actual.firm_mw, 0))
+    elastic = np.maximum(market.load_mw, 0) * _growth(forecast, actual) + actual.firm_mw
+    return Schedule(generation, np.where(actual.elastic, elastic, inelastic), market.link_mw)
+
+
+def _growth(forecast: Curves, actual: Curves) -> Floats:
+    """What a bid has bought changes in proportion to its demand, or if that has no limit, by the load's factor."""
+    expected, real = forecast.forecast, actual.forecast
+    limited = np.isfinite(expected.demand_mw) & np.isfinite(real.demand_mw)
+    before = np.where(limited, expected.demand_mw, expected.load_factor)
+    after = np.where(limited, np.maximum(real.demand_mw, 0), real.load_factor)
+    return np.asarray(np.divide(after, before, out=np.ones(before.shape), where=before > 0))

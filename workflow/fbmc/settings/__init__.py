@@ -1,0 +1,1 @@
+"""The study file's settings. `config/README.md` describes each of them."""

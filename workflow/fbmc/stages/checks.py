@@ -1,0 +1,175 @@
+"""Checks the settings against the case, before anything is solved."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from fbmc.capacity.borders import borders_of
+from fbmc.capacity.cnecs import named_cnes, zone_limits
+from fbmc.capacity.gsk import strategy_per_zone
+from fbmc.case.model import Case
+from fbmc.case.readers.gsk_file import read_weights
+from fbmc.case.scenario_files import check_exists
+from fbmc.case.schema import NO_ZONES, UNZONED, ZONE_COLUMNS, View
+from fbmc.case.source import Faults
+from fbmc.case.views import SUFFIXES, forecast_of
+from fbmc.chunks import Chunk, chunks_of, within_case
+from fbmc.errors import StudyError, suggestion
+from fbmc.grid.balance import check_must_run
+from fbmc.grid.outages import find_branches
+from fbmc.grid.power_flow import Grid
+from fbmc.grid.zones import Zones, zones_on
+from fbmc.settings.forecast import Factors, ViewSettings
+from fbmc.settings.scenario import Scenario, ZoneSettings
+from fbmc.settings.study import CaseSettings, Study
+from fbmc.stages.auctions import read_bids
+from fbmc.stages.charges import read_costs
+from fbmc.stages.ftr import read_rights
+from fbmc.stages.zones import check_clusters, listed_zones
+from fbmc.tasks import settings_reaching, tasks_of
+
+During = Callable[[pd.Timestamp, pd.Timestamp], Case]
+
+
+def check_study(study: Study, case: Case, during: During) -> None:
+    """`case` needs no series: `during` gives them, a chunk at a time."""
+    faults, chunks = Faults(), []
+    for file in sorted({file for task in tasks_of(study).by_folder.values() for file in task.files}):
+        with faults.collecting():
+            check_exists(file)
+    faults.stop_if_any()
+    with faults.collecting():
+        chunks = chunks_of(study.period, case.times, case.elements, study.case.timezone)
+    first_step = during(case.times[0], case.times[0] + pd.Timedelta(seconds=1))
+    checker = _Checker(study.case, case, first_step, Grid(case), {})
+    # Only the settings that reach a scenario, so that a default which it does not use is no fault.
+    scenarios = {name: Scenario.model_validate(settings_reaching(own)) for name, own in study.scenarios.items()}
+    told: set[str] = set()
+    for name, scenario in scenarios.items():
+        own = Faults()
+        for check in checker.checks(scenario):
+            with own.collecting():
+                check()
+        for message in own.messages:
+            if message not in told:
+                faults.add(f"Scenario {name}: {message}")
+        told.update(own.messages)
+    if not all(scenario.flow_based.domain for scenario in scenarios.values()):
+        with faults.collecting():
+            checker.check_zone_names([scenario.zones for scenario in scenarios.values()])
+        with faults.collecting():
+            _check_must_run(checker.grid, chunks, during)
+    faults.stop_if_any()
+
+
+def _check_must_run(grid: Grid, chunks: list[Chunk], during: During) -> None:
+    for chunk in chunks:
+        part = during(chunk.start, chunk.end)
+        views: list[View] = ["", "_d2"] if part.has("_d2") else [""]
+        for view in views:
+            check_must_run(part, grid, view)
+
+
+@dataclass(frozen=True)
+class _Checker:
+    reading: CaseSettings
+    case: Case
+    first_step: Case
+    grid: Grid
+    _zones: dict[ZoneSettings | None, Zones]
+
+    def zones(self, settings: ZoneSettings | None) -> Zones:
+        if settings not in self._zones:
+            zone = listed_zones(settings, self.case, self.reading, [])
+            self._zones[settings] = zones_on(self.grid.buses, zone, self.grid.island)
+        return self._zones[settings]
+
+    def checks(self, scenario: Scenario) -> Iterator[Callable[[], object]]:
+        case, grid, flow_based = self.case, self.grid, scenario.flow_based
+        if scenario.ntc.source == "table" and case["ntc"].empty:
+            yield lambda: _refuse("ntc.source is `table`, but the case has no `ntc` table. Add one, or use `thermal`.")
+        yield from (partial(self._check_view, scenario, name) for name in _views(scenario))
+        if scenario.zones and scenario.zones.cluster:
+            # What depends on the clusters' borders is checked by the jobs.
+            yield partial(check_clusters, scenario.zones, case, self.reading.timezone)
+        else:
+            yield lambda: self._check_on_zones(scenario, self.zones(scenario.zones))
+        if flow_based.domain:
+            return
+        if file := flow_based.gsk_file:
+            yield lambda: read_weights(file, Case({**case.tables, "steps": case["steps"][:0]}), self.reading, [])
+        if isinstance(contingencies := scenario.security.contingencies, dict):
+            lost = [branch for branches in contingencies.values() for branch in branches]
+            yield lambda: find_branches(grid, lost, "security.contingencies")
+        if isinstance(cnes := flow_based.cnes, list):
+            yield lambda: named_cnes(cnes, grid)
+        if flow_based.fitted:
+            yield lambda: within_case(flow_based.training, case.times, "flow_based.training", self.reading.timezone)
+        if scenario.ftr.rights or scenario.ftr.bids:
+            yield lambda: read_rights(scenario.ftr, case, self.reading, [])
+        if costs := scenario.charges.annual_costs:
+            yield lambda: read_costs(costs, grid, self.reading, [])
+
+    def check_zone_names(self, settings: list[ZoneSettings | None]) -> None:
+        """A table's rows may be about the zones of any scenario."""
+        known = set(self.zones(None).names)
+        for each in filter(None, settings):
+            with suppress(StudyError):
+                known |= set(each.cluster_names or self.zones(each).names)
+        for table, columns in ZONE_COLUMNS.items():
+            for name in sorted(set(self.case[table][list(columns)].to_numpy().ravel()) - known):
+                raise StudyError(f"{table}: '{name}' is not a zone of the case. {suggestion(name, sorted(known))}")
+
+    def _check_on_zones(self, scenario: Scenario, zones: Zones) -> None:
+        faults, case = Faults(), self.case.with_zones(set(zones.names))
+        needs_zones = scenario.market.design not in ("nodal", "uniform") or scenario.redispatch.method != "units"
+        if needs_zones and UNZONED in zones.parent:
+            raise StudyError(NO_ZONES)
+        if scenario.flow_based.domain:
+            return
+        borders = borders_of(case, self.grid, zones)
+        checks: list[Callable[[], object]] = [
+            *(partial(borders.directed, case[table], f"{table}_mw", case.times[:0], table) for table in ("ntc", "lta")),
+            lambda: zone_limits(case, zones),
+            lambda: zones.check_named(scenario.flow_based.region or [], "flow_based.region"),
+            lambda: strategy_per_zone(scenario.flow_based.gsk, zones),
+        ]
+        if bids := scenario.auction.bids:
+            checks.append(lambda: read_bids(bids, borders, case.times, self.reading, []))
+        for check in checks:
+            with faults.collecting():
+                check()
+        faults.stop_if_any()
+
+    def _check_view(self, scenario: Scenario, name: str) -> None:
+        view = _views(scenario)[name]
+        if view.series in ("d2", "actual") and not self.first_step.has(suffix := SUFFIXES[view.series]):
+            raise StudyError(
+                f"{name} asks for the `{view.series}` series, but the case has no table such as demand{suffix} or "
+                f"availability{suffix}. Add one, or change the setting."
+            )
+        for setting, level, own in (
+            ("forecast.level", scenario.forecast.level, ViewSettings()),
+            (name, Factors(), view),
+        ):
+            try:
+                forecast_of(self.first_step, level, "", own, self.first_step.times)
+            except StudyError as error:
+                raise StudyError(f"{setting}: {error}") from None
+
+
+def _views(scenario: Scenario) -> dict[str, ViewSettings]:
+    views = {
+        "forecast.d2": scenario.forecast.d2,
+        "forecast.day_ahead": scenario.forecast.day_ahead,
+        "auction.forecast": scenario.auction.forecast,
+        "redispatch.outturn": scenario.redispatch.outturn,
+    }
+    return {name: view for name, view in views.items() if view}
+
+
+def _refuse(message: str) -> None:
+    raise StudyError(message)
