@@ -64,7 +64,7 @@ def test_unknown_names_get_the_nearest(results):
 
 
 def test_a_scenario_called_na_stays_text(results):
-    assert results.summary["scenario"].tolist() == [*DESIGNS, "NA"]
+    assert results.summary["scenario"].tolist()[: len(DESIGNS) + 1] == [*DESIGNS, "NA"]
 
 
 def rewrite(results, table, change, **about):

@@ -6,7 +6,9 @@ Loading them takes a second, which is more than most jobs need for their work.
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ _LOADED = [
     "snakemake.cli",
     *(f"fbmc.stages.{name}" for name in ("run", "plan_study", "refinement", "market", "redispatch")),
 ]
+_PROCESSES = threading.Lock()
+"""Starting a process also collects those that have ended. A second thread that collects one would see a failure."""
 
 
 def launch(log: Path, label: str, work: Callable[..., None], *arguments: Any) -> str | None:
@@ -28,8 +32,11 @@ def launch(log: Path, label: str, work: Callable[..., None], *arguments: Any) ->
     else:
         context = multiprocessing.get_context("spawn")
     process = context.Process(target=_job, args=(log, label, work, arguments))
-    process.start()
-    process.join()
+    with _PROCESSES:
+        process.start()
+    wait([process.sentinel])
+    with _PROCESSES:
+        process.join()
     if process.exitcode < 0:
         name = signal.Signals(-process.exitcode).name
         return f"The job was ended by {name}. If memory ran out, lower `period.chunk_days`."
