@@ -65,3 +65,24 @@ def with_elastic_demand(tables):
     loads["bid_price"] = np.where(elastic, 95.0, np.nan)
     loads["bid_slope"] = np.where(elastic, 0.6, np.nan)
     return {**tables, "loads": loads}
+
+
+def with_plants(tables):
+    """Commitment data for some units, a store, and a cascade with a pump."""
+    units, bus = tables["generators"], tables["buses"]["bus"]
+    thermal = (units.index % 3 == 0) & ~units["renewable"]
+    data = {
+        "min_stable_mw": 30,
+        "start_cost": 900,
+        "no_load_cost": 50,
+        "min_up_h": 24,
+        "min_down_h": 36,
+        "ramp_mw_per_h": 5,
+    }
+    return tables | {
+        "generators": units.assign(**{name: np.where(thermal, value, np.nan) for name, value in data.items()}),
+        "links": tables["links"].assign(ramp_mw_per_h=2),
+        "storage": f"storage,bus,energy_mwh,discharge_mw,charge_efficiency,discharge_efficiency,loss_per_h; Store,{bus[1]},400,30,0.9,0.9,0.001",
+        "hydro": f"module,bus,max_mm3,initial_mm3,inflow_m3s,unregulated_m3s,discharge_to,pump_from,pump_m3s,pump_mw,water_value,head_empty_m,head_full_m; Upper,{bus[2]},40,20,15,,Lower,Lower,10,25,26000,90,100; Lower,{bus[6]},2,1,,5,,,,,9000,,",
+        "hydro_curves": "module,discharge_m3s,mw; Upper,25,50; Upper,40,70; Lower,50,45",
+    }

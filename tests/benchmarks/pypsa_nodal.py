@@ -1,6 +1,7 @@
 """PyPSA's nodal dispatch of stored case tables. It runs in an environment of its own, and prints JSON.
 
 Arguments: the case folder, the number of steps, the steps per optimisation, and HiGHS's options as JSON.
+With `mip_rel_gap` among them, it has commitment and storage, and each optimisation looks a day ahead.
 """
 
 import json
@@ -11,6 +12,7 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pypsa
 
@@ -51,10 +53,52 @@ network.generators_t.p_max_pu = (available / units["pmax_mw"][available.columns]
 network.add("Load", loads.index, bus=loads["bus"], p_set=loads["p_mw"])
 network.loads_t.p_set = demand
 
+chronological = "mip_rel_gap" in options
+if chronological:
+    thermal, storage = units[units["min_stable_mw"] > 0], table("storage")
+    ramp = (thermal["ramp_mw_per_h"] / thermal["pmax_mw"]).clip(upper=1)
+    lowest = thermal["min_stable_mw"] / thermal["pmax_mw"]
+    network.remove("Generator", thermal.index)
+    network.add(
+        "Generator",
+        thermal.index,
+        bus=thermal["bus"],
+        p_nom=thermal["pmax_mw"],
+        marginal_cost=thermal["cost"],
+        committable=True,
+        p_min_pu=lowest,
+        start_up_cost=thermal["start_cost"],
+        min_up_time=np.ceil(thermal["min_up_h"]).astype(int),
+        min_down_time=np.ceil(thermal["min_down_h"]).astype(int),
+        up_time_before=thermal["initial_h"].clip(lower=0).astype(int),
+        down_time_before=(-thermal["initial_h"]).clip(lower=0).astype(int),
+        **dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), ramp.where(ramp < 1)),
+        **dict.fromkeys(("ramp_limit_start_up", "ramp_limit_shut_down"), np.maximum(ramp, lowest).where(ramp < 1)),
+    )
+    network.add(
+        "StorageUnit",
+        storage.index,
+        bus=storage["bus"],
+        p_nom=storage["discharge_mw"],
+        max_hours=storage["energy_mwh"] / storage["discharge_mw"],
+        efficiency_store=storage["charge_efficiency"],
+        efficiency_dispatch=storage["discharge_efficiency"],
+        state_of_charge_initial=storage["initial_mwh"],
+    )
+
+
+def end_level(network, snapshots):
+    level = network.model["StorageUnit-state_of_charge"].sel(snapshot=snapshots[-1])
+    network.model.add_constraints(level >= storage["end_mwh"].rename_axis("name").to_xarray(), name="end")
+
+
 start, cost = time.perf_counter(), 0.0
 for first in range(0, steps, batch):
+    if chronological and first:
+        network.storage_units["state_of_charge_initial"] = network.storage_units_t.state_of_charge.iloc[first - 1]
     status = network.optimize(
-        network.snapshots[first : first + batch],
+        network.snapshots[first : first + batch + 24 * chronological],
+        extra_functionality=end_level if chronological else None,
         solver_name="highs",
         io_api="direct",
         set_names=False,
@@ -65,5 +109,8 @@ for first in range(0, steps, batch):
     assert status == ("ok", "optimal"), status
     cost += network.objective
 seconds = time.perf_counter() - start
+if chronological:
+    starts = network.generators_t.start_up[thermal.index] * thermal["start_cost"]
+    cost = (network.generators_t.p * units["cost"]).sum().sum() + starts.sum().sum()
 peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 print(json.dumps({"seconds": seconds, "cost": cost, "peak_mb": peak_mb, "version": pypsa.__version__}))

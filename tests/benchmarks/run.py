@@ -132,6 +132,35 @@ def rts():
     )
 
 
+def rolling_week():
+    """PyPSA has no free first step, so both start with all thermal units on."""
+    units = imported("rts", RTS).read_case(None, ())["generators"].query("min_stable_mw > 0")
+    (WORK / "on").mkdir(exist_ok=True)
+    units[["generator"]].assign(initial_h=100).to_csv(WORK / "on" / "generators.csv", index=False)
+    case = RTS | {"tables": str(WORK / "on")}
+    theirs = pypsa(imported("rts-on", case), 168, 24, {"mip_rel_gap": 0.01})
+    scenario = {"market": {"design": "nodal", "chronological": True}, "chronological": {"mip_gap": 0.01}}
+    study = {"name": "rolling", "case": case, "period": {"end": "2020-01-08"}, "scenarios": {"nodal": scenario}}
+    seconds, results = command("RTS-GMLC, a rolling week, nodal", study)
+    cost, market = Results(results).summary["generation_cost"].item(), next(results.glob("benchmarks/market/*/*.tsv"))
+    assert abs(cost / theirs["cost"] - 1) < 0.01, f"The costs differ: {cost} and {theirs['cost']}"
+    print(f"  Cost: {cost:,.0f}. PyPSA {theirs['version']}: {theirs['cost']:,.0f} in {theirs['seconds']:.0f} s")
+    shares = (own / theirs["seconds"] for own in (pd.read_csv(market, sep="\t")["s"].item(), seconds))
+    print("  Of PyPSA's time, the market stage takes {:.2f} and the whole command {:.2f}".format(*shares))
+
+
+def rolling_year():
+    scenario = {"market": {"chronological": True}, "chronological": {"commitment": "relaxed"}} | MARKUP
+    study = {"name": "rolling-year", "case": RTS, "scenarios": {"flow_based": scenario}}
+    command("RTS-GMLC, 2020, flow-based, relaxed commitment", study)
+
+
+def for_15():
+    study = yaml.safe_load((ROOT / "config" / "examples" / "zone_configuration.yaml").read_text())
+    study["case"]["path"] = str(ROOT / study["case"]["path"])
+    command("The FOR 15 study", study)
+
+
 def pegase_2869():
     per_step(
         "PEGASE 2869, nodal", imported("2869", synthetic("2869_pegase", WORK / "2869", 7)["case"]), 168, 12, (1, 12)
@@ -185,7 +214,8 @@ def importing():
 
 
 if __name__ == "__main__":
-    rows = {row.__name__: row for row in (rts, pegase_2869, week, secure_week, growth, dry_run, importing, year)}
+    every = (rts, rolling_week, rolling_year, for_15, pegase_2869, week, secure_week, growth, dry_run, importing, year)
+    rows = {row.__name__: row for row in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pypsa", required=True, help="the Python of an environment with PyPSA")
     parser.add_argument("rows", nargs="*", help=f"some of: {', '.join(rows)}")

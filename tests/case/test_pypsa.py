@@ -1,4 +1,4 @@
-"""The costs and flows here are PyPSA 1.4's own, with storage left out. It also wrote the synthetic network."""
+"""The costs and flows here are PyPSA 1.4's own, with storage left out unless it is chronological. It also wrote the synthetic networks."""
 
 import shutil
 from pathlib import Path
@@ -34,7 +34,7 @@ def test_types_taps_shifts_links_series_and_weightings(tmp_path, name):
 def test_scigrid(tmp_path, name):
     results = nodal(tmp_path, shared_data(f"pypsa/{name}"))
     assert results.summary["total_cost"].item() == pytest.approx(6_948_581.27, abs=0.02)
-    assert "storage units are left out" in results.store.summary_text.read_text()
+    assert "Storage needs `market.chronological: true`" in results.store.summary_text.read_text()
 
 
 def test_pypsa_eur(tmp_path):
@@ -55,3 +55,11 @@ def test_faults(tmp_path):
         nodal(tmp_path, folder)
     with pytest.raises(StudyError, match="cannot be read as a PyPSA network"):
         nodal(tmp_path, folder / "lines.csv")
+
+
+def test_commitment_ramps_storage_units_and_stores(tmp_path):
+    scenario = {"market": {"design": "nodal", "chronological": True}, "chronological": {"mip_gap": 0}}
+    results = run(tmp_path, {"format": "pypsa", "path": str(HERE / "pypsa_plants")}, {"nodal": scenario}, check=True)
+    assert results.summary["total_cost"].item() == pytest.approx(109_159.4535)
+    report = results.store.import_report.read_text()
+    assert "left out: cavern." in report and "left out: h2." in report and "charger" not in report

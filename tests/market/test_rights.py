@@ -120,3 +120,29 @@ def test_revenues_rent_shares_and_charges_add_up_in_every_design(tmp_path):
     pd.testing.assert_frame_equal(
         results.table("charges"), run(tmp_path / "b", tables, DESIGNS, defaults=defaults).table("charges"), atol=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        {"links": "link,from_bus,to_bus,pmax_mw; L,a,b,100"},
+        {"branches": "branch,from_bus,to_bus,x_pu,fmax_mw; L,a,b,0.1,100"},
+    ],
+)
+def test_rights_that_overload_a_line_name_it_and_no_more_are_sold(tmp_path, line):
+    tables = {
+        "buses": "bus,zone; a,A; b,B",
+        "generators": "generator,bus,pmax_mw,cost; g,a,500,10",
+        "loads": "load,bus,p_mw; d,b,50",
+    }
+    files = write_case(
+        tmp_path / "rights",
+        {"rights": "right,source,sink,mw; r,a,b,160", "bids": "right,source,sink,mw,price; s,a,b,60,7"},
+    )
+    results = run(
+        tmp_path,
+        tables | line,
+        {"s": {"market": {"design": "nodal"}, "ftr": {path.stem: str(path) for path in files.iterdir()}}},
+    )
+    assert results.table("ftr_overloads", "s").round(6).to_numpy().tolist() == [["L", "", "direct", 60]]
+    assert results.table("ftrs")["mw"].tolist() == [160, 0]

@@ -176,3 +176,32 @@ def test_faults_are_found_before_solving(tmp_path, outturn, message):
     with pytest.raises(StudyError, match=message):
         run(tmp_path, LINE, {"a": after(outturn)})
     assert not list(tmp_path.glob("results/market"))
+
+
+OPEN = {"buses": "bus,zone; a,A; b,B", "branches": "branch,from_bus,to_bus,x_pu,fmax_mw; ab,a,b,0.1,"}
+
+
+def nodal_with(tmp_path, tables, **scenario):
+    return run(tmp_path, OPEN | tables, {"s": {"market": {"design": "nodal"}, **scenario}}).summary.iloc[0]
+
+
+@pytest.mark.parametrize(("factor", "cost"), [(0.2, 300), (0.6, 900), (0.8, 1000 + 20 * 3000), (1.2, 1000 + 80 * 3000)])
+def test_load_that_does_not_turn_up_is_not_shed(tmp_path, factor, cost):
+    tables = {"generators": "generator,bus,pmax_mw,cost; g,a,100,10", "loads": "load,bus,p_mw; d,b,150"}
+    assert nodal_with(tmp_path, tables, redispatch={"outturn": {"load": factor}})["total_cost"] == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    ("series", "before", "after", "balancing"), [("availability", 0, 500, -10_000), ("costs", 10, 80, 10_000)]
+)
+def test_a_grid_with_no_limits_has_no_congestion_cost(tmp_path, series, before, after, balancing):
+    tables = {"generators": "generator,bus,pmax_mw,cost; g,a,500,10; h,b,500,50", "loads": "load,bus,p_mw; d,b,250"}
+    tables |= {series: f"time,g; 2024-01-01,{before}", f"{series}_actual": f"time,g; 2024-01-01,{after}"}
+    row = nodal_with(tmp_path, tables, redispatch={"outturn": "actual"})
+    assert (row["balancing_cost"], row["congestion_cost"]) == pytest.approx((balancing, 0))
+
+
+def test_an_error_that_leaves_a_bid_alone_causes_no_imbalance(tmp_path):
+    tables = {"generators": "generator,bus,pmax_mw,cost; g,a,500,10", "loads": "load,bus,bid_price,bid_slope; d,b,50,1"}
+    forecast = {"day_ahead": {"load_error": {"low": 0.1, "high": 0.1}}}
+    assert nodal_with(tmp_path, tables, forecast=forecast, redispatch={"outturn": {"load": 1}})["total_cost"] == 400

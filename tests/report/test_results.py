@@ -26,6 +26,7 @@ def results(tmp_path_factory):
             "ftr": {"rights": file["held"]},
             "charges": {"annual_costs": file["costs"]},
         },
+        "rolled": {"market": {"chronological": True}},
         "bids": {"market": {"design": "explicit_auction"}, "auction": {"bids": file["bids"]}},
         "curves": {"market": {"design": "coordinated_auction"}},
         "split": {

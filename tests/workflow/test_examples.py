@@ -102,6 +102,15 @@ def min_ram_sweep(results):
     assert results.summary["market_welfare"][1:].diff().min() > -1e-3
 
 
+def nordic_wet(results):
+    assert results.table("links", link="Sør-Küste")["market_mw"].mean() > 300
+    assert by_scenario(results, "market_welfare").idxmax() == "flow_based"
+
+
+def nordic_dry(results):
+    assert results.table("links", link="Sør-Küste")["market_mw"].mean() < 0
+
+
 @pytest.mark.parametrize(
     "path",
     [ROOT / "config" / "config.yaml", *sorted((ROOT / "config" / "examples").glob("*.yaml"))],

@@ -100,3 +100,16 @@ def test_a_sweep_of_the_minimum_ram_solves_one_base_case_and_welfare_never_falls
         "market_welfare"
     ]
     assert welfare.diff().min() > -1e-3 and welfare.diff().sum() > 1
+
+
+@pytest.mark.parametrize("key", ["seed", "draws"])
+def test_a_scenario_that_samples_nothing_has_no_seed_or_draws(key):
+    outturns = {"plain": None, "scaled": {"load": 1.1}, "sampled": {"load_error": {"sd": 0.1}}}
+    scenarios = {name: {"redispatch": {"outturn": outturn}} for name, outturn in outturns.items()}
+    found = names(scenarios, {f"redispatch.outturn.{key}": [2, 5]})
+    assert found == ["plain", "scaled", f"sampled {key}=2", f"sampled {key}=5"]
+
+
+def test_a_share_that_the_ntc_table_would_override_is_refused(tmp_path):
+    with pytest.raises(StudyError, match=r"Add `ntc\.source: thermal`"):
+        run(tmp_path, SIX_BUS, {"ntc": DESIGNS["ntc"]}, sweep={"ntc.share": [0.2, 0.7]})

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from math import lcm
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from fbmc.arrays import Ints
 from fbmc.errors import StudyError
 from fbmc.settings.base import Span
-from fbmc.settings.study import Period
+from fbmc.settings.scenario import ChronologicalSettings
+from fbmc.settings.study import Study
 
 _VALUES_PER_CHUNK = 6_000_000
 _DEFAULT_DAYS = (92, 28, 7, 1)
@@ -60,12 +63,38 @@ def _utc(time: datetime | None, timezone: str | None) -> pd.Timestamp | None:
     return pd.Timestamp(aware.astimezone(UTC).replace(tzinfo=None))
 
 
-def chunks_of(period: Period, times: pd.DatetimeIndex, elements: int, timezone: str | None = None) -> list[Chunk]:
+def chunks_of(study: Study, times: pd.DatetimeIndex, elements: int) -> list[Chunk]:
     """Boundaries count from the case's first step, so they stay where they are when the period grows."""
-    span = within_case(period, times, "period", timezone)
+    period, span = study.period, within_case(study.period, times, "period", study.case.timezone)
+    kept_h = [own.chronological.keep_h for own in study.scenarios.values() if own.market.chronological]
     per_day = elements * pd.Series(times.normalize()).value_counts().max()
-    days = period.chunk_days or next((days for days in _DEFAULT_DAYS if days * per_day <= _VALUES_PER_CHUNK), 1)
+    # A chronological stage waits for the chunk after its own, so shorter chunks keep more cores at work.
+    choices = _DEFAULT_DAYS[bool(kept_h) :]
+    days = period.chunk_days or next((days for days in choices if days * per_day <= _VALUES_PER_CHUNK), 1)
     origin, length = times[0], pd.Timedelta(days=days).round("s")
+    if kept_h and length % (kept := pd.Timedelta(hours=lcm(*kept_h))):
+        if period.chunk_days:
+            raise StudyError(
+                f"period.chunk_days is {days:g}, which would cut a window in two. Make it a multiple of "
+                f"`chronological.keep_h`, such as {(length // kept + 1) * kept / pd.Timedelta(days=1):g}."
+            )
+        length = (length // kept + 1) * kept
     inside = times[(times >= span.start) & (times < span.end)]
     starts = [origin + int(number) * length for number in np.unique((inside - origin) // length)]
     return [Chunk(max(start, span.start), min(start + length, span.end)) for start in starts]
+
+
+def look_ahead_end(chunk: Chunk, origin: pd.Timestamp, settings: ChronologicalSettings) -> pd.Timestamp:
+    """The end of the chunk's last window. Windows count from the case's first step, its `origin`."""
+    kept = pd.Timedelta(hours=settings.keep_h)
+    return origin + (-((origin - chunk.end) // kept) - 1) * kept + pd.Timedelta(hours=settings.window_h)
+
+
+def windows_of(
+    times: pd.DatetimeIndex, end: pd.Timestamp, origin: pd.Timestamp, settings: ChronologicalSettings
+) -> list[tuple[Ints, int]]:
+    """For each window that starts before `end`, its steps among `times`, and how many of them it keeps."""
+    kept, length = pd.Timedelta(hours=settings.keep_h), pd.Timedelta(hours=settings.window_h)
+    starts = origin + kept * pd.Index(np.unique((times[times < end] - origin) // kept))
+    edges = zip(*(times.searchsorted(starts + later).tolist() for later in (0 * kept, kept, length)), strict=True)
+    return [(np.arange(first, last), middle - first) for first, middle, last in edges]

@@ -87,7 +87,7 @@ def _intended(target: Path) -> tuple[Store, Plan | None]:
 def _is_done(store: Store, plan: Plan, folder: str, chunk: str) -> bool:
     try:
         return all(
-            read_about(path)["inputs"] == plan.inputs[folder]
+            read_about(path)["inputs"] == plan.made_from(folder, chunk)
             for path in store.kept_tables(folder, chunk, plan.all_margins)
         )
     except StudyError:

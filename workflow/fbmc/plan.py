@@ -1,11 +1,14 @@
 """What a run consists of. Jobs read it to learn their settings, and `Results` to find its files."""
 
 from dataclasses import asdict, dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from fbmc import store
-from fbmc.chunks import Chunk
+from fbmc.chunks import Chunk, look_ahead_end
 from fbmc.settings.study import StorageSettings
 from fbmc.tasks import Task
 
@@ -28,6 +31,8 @@ class Plan:
     inputs: dict[str, str]
     """Per folder, a checksum of the code, of the case and of the user's other files that went into it."""
     size: Size
+    origin: str
+    """The case's first step."""
 
     @property
     def all_margins(self) -> bool:
@@ -43,6 +48,30 @@ class Plan:
 
     def chunks_of(self, stage: str) -> list[str]:
         return [""] if stage in store.TIMELESS else [self.period.name] if stage in store.WHOLE_PERIOD else self.chunks
+
+    def horizon(self, folder: str, chunk: str) -> str:
+        """The steps that a job solves: its chunk, and if it is chronological, the look-ahead within the period."""
+        if not (settings := self.tasks[folder].rolling):
+            return chunk
+        own = Chunk.named(chunk)
+        return Chunk(own.start, min(look_ahead_end(own, pd.Timestamp(self.origin), settings), self.period.end)).name
+
+    def chunks_read(self, folder: str, chunk: str) -> list[str]:
+        """Those in which a job reads the stages before it."""
+        if (horizon := self.horizon(folder, chunk)) == chunk:
+            return self.chunks if self.tasks[folder].stage in store.WHOLE_PERIOD else [chunk]
+        end, later = Chunk.named(horizon).end, self.chunks[self.chunks.index(chunk) :]
+        return list(takewhile(lambda name: Chunk.named(name).start < end, later))
+
+    def chunk_before(self, folder: str, chunk: str) -> str | None:
+        """The chunk whose state a job starts from, if any."""
+        settings = self.tasks[folder].rolling
+        at = self.chunks.index(chunk) if settings and settings.chunks == "linked" else 0
+        return self.chunks[at - 1] if at else None
+
+    def made_from(self, folder: str, chunk: str) -> str:
+        """What a job's files must carry as their `inputs` to belong to this run."""
+        return self.inputs[folder] + (f" on {self.horizon(folder, chunk)}" if self.tasks[folder].rolling else "")
 
     def users(self, folder: str) -> list[str]:
         """The scenarios that need a folder."""
@@ -60,4 +89,12 @@ class Plan:
     def load(path: Path) -> "Plan":
         saved = store.read_json(path)
         tasks = {folder: Task(**task) for folder, task in saved["tasks"].items()}
-        return Plan(saved["study"], saved["chunks"], saved["scenarios"], tasks, saved["inputs"], Size(**saved["size"]))
+        return Plan(
+            saved["study"],
+            saved["chunks"],
+            saved["scenarios"],
+            tasks,
+            saved["inputs"],
+            Size(**saved["size"]),
+            saved["origin"],
+        )

@@ -12,6 +12,8 @@ _SECONDS_PER_VALUE = 1e-5
 _ROWS_PER_BRANCH_WITH_OUTAGES = 15
 _BYTES_PER_INPUT_BYTE = 60
 _VALUES_OF_DRAWS = 2_000_000
+_ROLLING_SLOWNESS = {"relaxed": 100, "binary": 3000}
+_BYTES_PER_WINDOW_VALUE = 20_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ def of_task(task: Task, size: Size) -> Needs:
     slowness = 100 if task.stage == "presolve" else 4 if secure else 1
     outturn = task.settings.get("redispatch", {}).get("outturn")
     slowness *= 2 * outturn["draws"] if outturn else 1
+    if rolling := task.settings.get("chronological"):
+        slowness *= (
+            _ROLLING_SLOWNESS[rolling["commitment"]] if task.rolling or task.stage in ("zones", "gsk_fit") else 1
+        )
+        dense += _BYTES_PER_WINDOW_VALUE * size.elements * min(4 * rolling["window_h"], 2 * steps)
     seconds = slowness * _SECONDS_PER_VALUE * values + dense / 1e7
     held = max(values, min(values * outturn["draws"], _VALUES_OF_DRAWS)) if outturn else values
     return Needs(_START_MB + ceil((_BYTES_PER_VALUE * held + dense) / 1e6), _START_MINUTES + ceil(seconds / 60))

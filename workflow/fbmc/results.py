@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from fbmc import store as stored
+from fbmc.case.model import Case
+from fbmc.case.plants import with_plants
 from fbmc.chunks import Chunk
 from fbmc.errors import StudyError, listing, suggestion
 from fbmc.plan import Plan
@@ -173,8 +175,11 @@ class Reader:
     def reference(self) -> "Reader":
         return Reader(self._results, self._results.settings["reference"], None, None, {})
 
-    def case(self, table: str) -> pd.DataFrame:
-        return stored.read_table(self._results.store.case_table(table))
+    @cached_property
+    def case(self) -> Case:
+        """With no series. In a chronological scenario, its generators are all that `dispatch` lists."""
+        case, market = self._results.store.read_case(self.period, series=()), self.settings["market"]
+        return with_plants(case, market["voll"]) if market["chronological"] else case
 
     def needed(self, stage: str, table: str, chunk: Chunk) -> pd.DataFrame:
         frame = self.read(stage, table, chunk)
@@ -192,7 +197,7 @@ class Reader:
         """None if the table does not apply to the scenario."""
         path = self._results.store.table(self.folders[stage], table, chunk.name)
         about = stored.read_about(path)
-        if about["inputs"] != self._results.plan.inputs[self.folders[stage]]:
+        if about["inputs"] != self._results.plan.made_from(self.folders[stage], chunk.name):
             raise StudyError(
                 f"{path} was made from other input files than the rest of these results. Run the study to its end; "
                 "if that does not mend it, delete the file and run again."

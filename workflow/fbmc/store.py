@@ -19,23 +19,25 @@ from fbmc.chunks import Chunk
 from fbmc.errors import StudyError
 
 FORMAT_VERSION = 1
+_PLANTS, _CHAIN = ("commitment", "storage", "hydro"), ("windows", "state")
 STAGE_TABLES = {
     "sensitivities": ("outages", "ptdf"),
     "zones": ("zones",),
-    "base_case": ("dispatch", "loads", "links", "flows", "constraints"),
+    "base_case": ("dispatch", "loads", "links", "flows", "constraints", *_CHAIN),
     "gsk_fit": ("gsk", "training_error"),
     "domain": ("gsk", "cnecs", "margins"),
     "published_domain": ("cnecs", "margins"),
-    "refinement": ("history", "margins"),
+    "refinement": ("history", "margins", *_CHAIN),
     "presolve": ("presolved", "hub_ranges", "max_exchanges"),
+    "auction": ("allocation", "bid_curves", "capacity_bids", "constraints", *_CHAIN),
     "market": (
         *("prices", "nodal_prices", "net_positions", "hub_positions", "dispatch", "loads", "links"),
         *("exchanges", "ntc", "constraints", "welfare", "gsk_quality", "margins"),
-        *("bus_welfare", "line_revenue", "splitting", "auction", "bid_curves", "capacity_bids"),
+        *("bus_welfare", "line_revenue", "splitting", "auction", "make_whole", *_PLANTS, *_CHAIN),
     ),
     "redispatch": (
         *("dispatch", "loads", "links", "shifters", "flows", "constraints"),
-        *("costs", "operators", "countertrade", "draws"),
+        *("costs", "operators", "countertrade", "draws", *_PLANTS, *_CHAIN),
     ),
     "ftr": ("rights", "overloads"),
     "ftr_payouts": ("payouts", "adequacy"),
@@ -52,6 +54,10 @@ _UNIT_OF_SUFFIX = {
     "_mw": "MW",
     "_mwh": "MWh",
     "_deg": "°",
+    "_m3s": "m³/s",
+    "_mm3": "Mm³",
+    "water_value": "currency/Mm³",
+    "energy_value": "currency/MWh",
     "price": "currency/MWh",
     "price_difference": "currency/MWh",
     "hours": "h",

@@ -17,6 +17,7 @@ from fbmc.tasks import settings_reaching
 
 Parse = Callable[[Mapping[str, Any], str], Scenario]
 _LONGEST_LABEL = 40
+_OF_SAMPLING = ("seed", "draws")
 
 
 def expand(
@@ -36,7 +37,7 @@ def expand(
         for labels in product(*choices.values()):
             chosen = dict(zip(choices, labels, strict=True))
             changed, placed = written or {}, {}
-            for key, label in chosen.items():
+            for key, label in sorted(chosen.items(), key=lambda item: item[0].endswith(_OF_SAMPLING)):
                 if (with_value := _with(changed, key.split("."), choices[key][label])) is not None:
                     changed, placed[key] = with_value, label
             scenario = parse(changed, _name(base, placed, short))
@@ -44,7 +45,7 @@ def expand(
             if reaching in seen:
                 continue
             seen.append(reaching)
-            values = {key: label for key, label in placed.items() if _reaches(key, reaching)}
+            values = {key: label for key, label in chosen.items() if key in placed and _reaches(key, reaching)}
             name = _name(base, values, short)
             if name in scenarios or (name != base and name in given):
                 raise StudyError(f"sweep: two scenarios would be called '{name}'. Rename a scenario, or a value.")
@@ -105,12 +106,14 @@ def _name(base: str, values: Mapping[str, str], short: Mapping[str, str]) -> str
 
 
 def _with(given: Any, path: list[str], value: Any) -> dict[str, Any] | None:
-    """None if the setting has no such part, as `outturn: forecast` has no `seed`."""
+    """None if the setting has no such part, as a view that samples nothing has no `seed`."""
     if given == "actual":
         given = {"series": "actual"}
     if given is not None and not isinstance(given, Mapping):
         return None
     given = given or {}
+    if path[0] in _OF_SAMPLING and not any(map(given.get, ("load_error", "renewables_error", "wind"))):
+        return None
     if len(path) == 1:
         return {**given, path[0]: value}
     inner = _with(given.get(path[0]), path[1:], value)

@@ -10,11 +10,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from fbmc.settings.scenario import AUCTIONS, ON_NTCS, Scenario
+from fbmc.settings.scenario import AUCTIONS, ON_NTCS, ChronologicalSettings, Scenario
 from fbmc.settings.study import StorageSettings, Study
 
 _DOMAIN_SETTINGS = ("gsk", "cnes", "frm", "fav_mw", "f0", "min_ram", "region")
 _REDISPATCH_SETTINGS = ("objective", "markup", "method", "cooperation", "outturn")
+_ROLLING = ("base_case", "refinement", "auction", "market", "redispatch")
 Needs = dict[str, str]
 
 
@@ -32,7 +33,15 @@ class Task:
     @property
     def scenario(self) -> Scenario:
         """With only the settings that reach this task; the rest have their defaults."""
-        return Scenario.model_validate({name: part for name, part in self.settings.items() if name != "storage"})
+        return Scenario.model_validate(
+            {name: part for name, part in self.settings.items() if name in Scenario.model_fields}
+        )
+
+    @property
+    def rolling(self) -> ChronologicalSettings | None:
+        """Its windows, if it solves chronologically."""
+        own = self.settings.get("chronological")
+        return ChronologicalSettings.model_validate(own) if own and self.stage in _ROLLING else None
 
     @property
     def storage(self) -> StorageSettings:
@@ -49,7 +58,7 @@ class Tasks:
 def tasks_of(study: Study) -> Tasks:
     tasks = Tasks()
     for name, scenario in study.scenarios.items():
-        chain = _Chain(scenario, study.storage)
+        chain = _Chain(scenario, study.storage, study.period.model_dump(mode="json")["start"])
         tasks.by_folder |= chain.tasks
         # Of two `sensitivities`, the one with the outages is the scenario's.
         ordered = sorted(chain.tasks.values(), key=lambda task: task.stage == "sensitivities" and bool(task.settings))
@@ -71,10 +80,11 @@ def _joined(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
 
 
 class _Chain:
-    def __init__(self, scenario: Scenario, storage: StorageSettings) -> None:
+    def __init__(self, scenario: Scenario, storage: StorageSettings, start: str | None = None) -> None:
         self.tasks: dict[str, Task] = {}
         self._scenario = scenario
-        self._values = scenario.model_dump(mode="json") | {"storage": storage.model_dump()}
+        self._values = scenario.model_dump(mode="json") | {"storage": storage.model_dump(), "period": {"start": start}}
+        self._start_keys = ["period.start"] if start and scenario.market.chronological else []
         self._flow_keys = ["storage.flows", "storage.loaded_above"] if storage.flows == "loaded" else []
         self._domain_keys = ["storage.domain"] if storage.domain == "binding" else []
         market = self._market()
@@ -93,6 +103,15 @@ class _Chain:
         self.tasks[folder] = Task(stage, folder, settings, needs, [file for file in files if file])
         return folder
 
+    def _solving_keys(self) -> list[str]:
+        """Those of every stage that clears the case's bids."""
+        keys = ["market.voll", "forecast.level"]
+        if not self._scenario.market.chronological:
+            return keys
+        searching = ("mip_gap", "solver", "step_mw") if self._scenario.chronological.commitment == "binary" else ()
+        own = ("window_h", "keep_h", "commitment", "chunks", *searching)
+        return [*keys, "market.chronological", *(f"chronological.{key}" for key in own)]
+
     def _sensitivities(self, secure: bool = True) -> Needs:
         if secure and self._scenario.security.contingencies != "none":
             return {"sensitivities": self._add("sensitivities", "n-1", ["security.contingencies"], {})}
@@ -101,7 +120,7 @@ class _Chain:
     def _zones(self) -> Needs:
         zones = self._scenario.zones
         if zones and zones.cluster:
-            keys = ["zones", "market.voll", "forecast.level"]
+            keys = ["zones", *self._solving_keys()]
             return {"zones": self._add("zones", f"cluster{zones.cluster}", keys, self._sensitivities())}
         return {"zones": self._add("zones", "file" if zones else "case", ["zones"], {}, zones.file if zones else None)}
 
@@ -110,14 +129,15 @@ class _Chain:
 
     def _base_case_inputs(self) -> tuple[list[str], Needs]:
         method = self._scenario.base_case.method
-        keys = ["base_case.method", "market.voll", "forecast.level", "forecast.d2"]
+        keys = ["base_case.method", *self._solving_keys(), "forecast.d2"]
         needs = self._sensitivities(secure=method in ("nodal", "zero_exchange"))
         zones = self._zones() if method in ("ntc", "zero_exchange") else {}
         return keys + (self._ntc_keys() if method == "ntc" else []), needs | zones
 
     def _base_case(self) -> Needs:
         keys, needs = self._base_case_inputs()
-        return {"base_case": self._add("base_case", self._scenario.base_case.method, keys + self._flow_keys, needs)}
+        keys += self._flow_keys + self._start_keys
+        return {"base_case": self._add("base_case", self._scenario.base_case.method, keys, needs)}
 
     def _gsk_fit(self) -> Needs:
         if not self._scenario.flow_based.fitted:
@@ -149,7 +169,10 @@ class _Chain:
 
     def _market(self) -> str:
         scenario = self._scenario
-        design, keys = scenario.market.design, ["market.design", "market.voll", "forecast.level", "forecast.day_ahead"]
+        design, keys = (
+            scenario.market.design,
+            ["market.design", *self._solving_keys(), *self._start_keys, "forecast.day_ahead"],
+        )
         if design in ON_NTCS or (scenario.uses_domain and scenario.flow_based.region):
             keys += self._ntc_keys()
         if scenario.uses_domain:
@@ -160,11 +183,11 @@ class _Chain:
             needs = self._sensitivities(secure=design == "nodal") | self._zones()
             if design in ON_NTCS and scenario.ntc.source == "base_case":
                 needs |= self._base_case()
-        if design not in AUCTIONS:
-            return self._add("market", design, keys, needs)
-        keys += ["auction.pricing", "auction.bids", "auction.forecast"]
-        keys += [] if scenario.auction.bids or scenario.auction.forecast else ["forecast.d2"]
-        return self._add("market", design, keys, needs, scenario.auction.bids)
+        if design in AUCTIONS:
+            own = ["auction.pricing", "auction.bids", "auction.forecast"]
+            own += [] if scenario.auction.bids or scenario.auction.forecast else ["forecast.d2"]
+            needs = needs | {"auction": self._add("auction", design, keys + own, needs, scenario.auction.bids)}
+        return self._add("market", design, keys, needs)
 
     def _redispatch(self, market: str) -> None:
         keys = [f"redispatch.{key}" for key in _REDISPATCH_SETTINGS] + ["security.contingencies", *self._flow_keys]

@@ -12,14 +12,14 @@ from fbmc import checksums, resources
 from fbmc.case.formats import source_files
 from fbmc.case.scenario_files import check_exists
 from fbmc.errors import StudyError
-from fbmc.plan import Plan, Size
+from fbmc.plan import Plan
 from fbmc.stages import import_case, plan_study
 from fbmc.stages.launch import launch
 from fbmc.stages.logged import FAULT, fault_in
 from fbmc.stages.run import run_stage
 from fbmc.store import STAGE_TABLES, WHOLE_PERIOD, Store, stage_of
 from fbmc.study_file import load_study
-from fbmc.tasks import tasks_of
+from fbmc.tasks import Task, tasks_of
 
 RUN_STAGES = [stage for stage in STAGE_TABLES if stage != "presolve"]
 
@@ -86,24 +86,45 @@ class StudyRules:
 
     def inputs(self, stage: str) -> Callable[[Any], list[str]]:
         def of_job(wildcards: Any) -> list[str]:
-            task = self.tasks[f"{stage}/{wildcards.task}"]
-            chunks = Plan.load(self.store.plan).chunks if stage in WHOLE_PERIOD else [wildcards.get("chunk", "")]
+            task, chunk = self.tasks[f"{stage}/{wildcards.task}"], wildcards.get("chunk", "")
+            chunks = self._plan.chunks_read(task.folder, chunk) if task.rolling or stage in WHOLE_PERIOD else [chunk]
             before = [
-                self.store.table(folder, table, chunk)
+                self.store.table(folder, table, each)
                 for folder in task.needs.values()
-                for table in _read_by_others(folder, stage)
-                for chunk in chunks
+                for table in _read_by_others(folder, task)
+                for each in chunks
             ]
+            if task.rolling and (earlier := self._plan.chunk_before(task.folder, chunk)):
+                before.append(self.store.table(task.folder, "state", earlier))
             return list(dict.fromkeys(map(str, [self.store.case_table("buses"), *before, *self.declared(task.files)])))
 
         return of_job
+
+    @property
+    def _plan(self) -> Plan:
+        return _loaded(self.store.plan, self.store.plan.stat().st_mtime_ns)
+
+    def horizon(self, stage: str) -> Callable[[Any], str]:
+        """A longer period lets the last chunk look further ahead, so it must be solved again."""
+
+        def of_job(wildcards: Any) -> str:
+            task = self.tasks[f"{stage}/{wildcards.task}"]
+            return self._plan.horizon(task.folder, wildcards.chunk) if task.rolling else ""
+
+        return of_job
+
+    def group(self, stage: str) -> Callable[[Any], str | None]:
+        """A chunk's stages go to a cluster together. Chronological chunks are linked, and would all be one group."""
+        return lambda wildcards: (
+            None if "chronological" in self.tasks[f"{stage}/{wildcards.task}"].settings else "chunk"
+        )
 
     def planned(self, checkpoint: Any, *stages: str) -> Callable[[Any], list[str]]:
         """Every table of some stages. The chunks are known once the checkpoint has run."""
 
         def of_job(_: Any) -> list[str]:
             checkpoint.get()
-            plan, folders = Plan.load(self.store.plan), [folder for folder in self.tasks if stage_of(folder) in stages]
+            plan, folders = self._plan, [folder for folder in self.tasks if stage_of(folder) in stages]
             jobs = [(folder, chunk) for folder in folders for chunk in plan.chunks_of(stage_of(folder))]
             exports = [path for folder in folders for path in self.store.exports(folder)]
             tables = [path for job in jobs for path in self.store.kept_tables(*job, self._all_margins)]
@@ -117,8 +138,7 @@ class StudyRules:
         def needs(wildcards: Any, attempt: int) -> resources.Needs:
             if not stage or not self.store.plan.exists():
                 return resources.of_input(sum(path.stat().st_size for path in self.case_files)).on_attempt(attempt)
-            size = _size(self.store.plan, self.store.plan.stat().st_mtime_ns)
-            return resources.of_task(self.tasks[f"{stage}/{wildcards.task}"], size).on_attempt(attempt)
+            return resources.of_task(self.tasks[f"{stage}/{wildcards.task}"], self._plan.size).on_attempt(attempt)
 
         return {
             "mem_mb": lambda wildcards, attempt: needs(wildcards, attempt).mem_mb,
@@ -127,13 +147,17 @@ class StudyRules:
 
 
 @cache
-def _size(plan: Path, modified: int) -> Size:
-    return Plan.load(plan).size
+def _loaded(plan: Path, modified: int) -> Plan:
+    return Plan.load(plan)
 
 
-def _read_by_others(folder: str, reader: str) -> tuple[str, ...]:
+def _read_by_others(folder: str, reader: Task) -> tuple[str, ...]:
     stage = stage_of(folder)
     if stage not in ("base_case", "market"):
-        return STAGE_TABLES[stage]
-    more = {"charges": ("line_revenue",), "ftr_payouts": ("prices", "nodal_prices", "welfare")}.get(reader, ())
-    return ("dispatch", "loads", "links", *more)
+        return tuple(table for table in STAGE_TABLES[stage] if table not in ("windows", "state"))
+    more = {
+        "charges": ("line_revenue",),
+        "ftr_payouts": ("prices", "nodal_prices", "welfare"),
+        "redispatch": ("commitment", "storage", "hydro") if reader.rolling else (),
+    }
+    return ("dispatch", "loads", "links", *more.get(reader.stage, ()))

@@ -9,10 +9,11 @@ rule base_case:
     benchmark:
         study.benchmark("base_case")
     group:
-        "chunk"
+        study.group("base_case")
     resources:
         **study.resources("base_case"),
     params:
+        horizon=study.horizon("base_case"),
         code=study.code,
     run:
         study.run("base_case", wildcards, log)

@@ -27,7 +27,7 @@ rule domain:
     benchmark:
         study.benchmark("domain")
     group:
-        "chunk"
+        study.group("domain")
     resources:
         **study.resources("domain"),
     params:
@@ -48,7 +48,7 @@ rule published_domain:
     benchmark:
         study.benchmark("published_domain")
     group:
-        "chunk"
+        study.group("published_domain")
     resources:
         **study.resources("published_domain"),
     params:

@@ -1,3 +1,25 @@
+rule auction:
+    """The sale of border capacity before the energy market."""
+    input:
+        study.inputs("auction"),
+    output:
+        study.outputs("auction", temp),
+    log:
+        study.log("auction"),
+    benchmark:
+        study.benchmark("auction")
+    group:
+        study.group("auction")
+    resources:
+        **study.resources("auction"),
+    params:
+        files=study.files_checksum("auction"),
+        horizon=study.horizon("auction"),
+        code=study.code,
+    run:
+        study.run("auction", wildcards, log)
+
+
 rule market:
     """Day-ahead clearing and settlement."""
     input:
@@ -9,11 +31,11 @@ rule market:
     benchmark:
         study.benchmark("market")
     group:
-        "chunk"
+        study.group("market")
     resources:
         **study.resources("market"),
     params:
-        files=study.files_checksum("market"),
+        horizon=study.horizon("market"),
         code=study.code,
     run:
         study.run("market", wildcards, log)

@@ -9,7 +9,7 @@ rule presolve_domain:
     benchmark:
         study.benchmark("presolve")
     group:
-        "chunk"
+        study.group("presolve")
     resources:
         **study.resources("presolve"),
     params:

@@ -9,11 +9,12 @@ rule redispatch:
     benchmark:
         study.benchmark("redispatch")
     group:
-        "chunk"
+        study.group("redispatch")
     resources:
         **study.resources("redispatch"),
     params:
         files=study.files_checksum("redispatch"),
+        horizon=study.horizon("redispatch"),
         code=study.code,
     run:
         study.run("redispatch", wildcards, log)

@@ -9,10 +9,11 @@ rule refinement:
     benchmark:
         study.benchmark("refinement")
     group:
-        "chunk"
+        study.group("refinement")
     resources:
         **study.resources("refinement"),
     params:
+        horizon=study.horizon("refinement"),
         code=study.code,
     run:
         study.run("refinement", wildcards, log)

@@ -28,7 +28,7 @@ rule ftr_payouts:
     benchmark:
         study.benchmark("ftr_payouts")
     group:
-        "chunk"
+        study.group("ftr_payouts")
     resources:
         **study.resources("ftr_payouts"),
     params:

@@ -76,6 +76,8 @@ class Borders:
     def find(self, start: str, end: str, link: str, label: str) -> tuple[int, int]:
         """The direction, 0 or 1, and the border."""
         ends = self.zones.index([start, end], label)
+        if start == end:
+            raise StudyError(f"{label}: both ends are the zone {start}. Name two zones.")
         kind = self.dc & (self.names == link) if link else ~self.dc
         for direction, (a, b) in enumerate((ends, ends[::-1])):
             found = np.flatnonzero(kind & (self.from_zone == a) & (self.to_zone == b))

@@ -51,7 +51,7 @@ STRATEGIES: dict[str, Callable[[BaseCase], Floats]] = {
     "generation_and_load": lambda base: base.generation + base.load,
     "headroom": lambda base: base.conventional(base.forecast.available_mw - base.schedule.generation_mw),
     "footroom": lambda base: base.conventional(base.schedule.generation_mw - base.forecast.must_run_mw),
-    "flat_generators": lambda base: base.at_buses("generators", np.ones(len(base.case["generators"]))),
+    "flat_generators": lambda base: base.at_buses("generators", 1.0 * (base.case.kinds != "dump")),
     "flat_loads": lambda base: base.at_buses("loads", np.ones(len(base.case["loads"]))),
 }
 

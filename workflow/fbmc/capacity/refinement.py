@@ -31,10 +31,12 @@ def refine(
     f0: Floats,
     fuaf: Floats,
     observe: Observe,
+    window: tuple[Ints, int] | None = None,
 ) -> Refined:
+    """Each step settles by itself. A `window`, with its steps and the number that it keeps, goes on until those all have."""
     f0, fuaf = f0.copy(), fuaf.copy()
     ram = np.full(f0.shape, np.inf)
-    steps = np.arange(len(f0))
+    steps, kept = window or (np.arange(len(f0)), len(f0))
     history, progress = [], Progress(settings.max_iterations, "iterations at most")
     for iteration in range(1, settings.max_iterations + 1):
         method = settings.method
@@ -47,13 +49,13 @@ def refine(
         largest = (-change if method == "tighten" else np.abs(change)).max(axis=1, initial=0) + 0.0
         converged = largest <= settings.tolerance_mw + _SAME_MW
         record = {"iteration": iteration, "method": method, "max_change_mw": largest, "converged": converged}
-        history.append(pd.DataFrame({"step": steps, **record}))
+        history.append(pd.DataFrame({"step": steps, **record})[:kept])
 
         weight = {"replace": 1.0, "damped": 0.5, "tighten": change < -_SAME_MW}[method] * ~converged[:, None]
         f0[steps] += weight * (new_f0 - f0[steps])
         fuaf[steps] += weight * (new_fuaf - fuaf[steps])
-        steps = steps[~converged]
-        progress.done(iteration)
-        if not len(steps):
+        if converged[:kept].all():
             break
+        steps = steps if window else steps[~converged]  # in a window, one step's RAM can unsettle another
+        progress.done(iteration)
     return Refined(f0, fuaf, pd.concat(history).sort_values(["step", "iteration"]))

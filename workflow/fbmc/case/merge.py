@@ -40,9 +40,10 @@ def merge_buses(draft: Draft) -> None:
     draft.note("Merged buses", merged.index + " into " + merged)
     frames["branches"] = branches[~ideal]
     frames["buses"] = frames["buses"][~frames["buses"]["bus"].isin(merged.index)]
+    onto = kept.to_dict() | {"": ""}
     for name, table in TABLES.items():
         frames[name] = frames[name].assign(
-            **{c.name: frames[name][c.name].map(kept).astype(object) for c in table.columns if c.refers_to == "buses"}
+            **{c.name: frames[name][c.name].map(onto).astype(object) for c in table.columns if c.refers_to == "buses"}
         )
     for name in ("branches", "links"):
         loop = frames[name]["from_bus"] == frames[name]["to_bus"]

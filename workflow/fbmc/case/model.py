@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fbmc.arrays import Floats, Ints, Names
+from fbmc.arrays import Floats, Ints, Names, Steps
 from fbmc.case.schema import DAY_AHEAD, SERIES, TABLES, ZONE_COLUMNS, View
 
 
@@ -24,6 +24,15 @@ class Forecast:
     """(loads,)"""
     load_factor: Floats
     """By how much a scenario has scaled each load."""
+    storage_inflow_mw: Floats
+    inflow_m3s: Floats
+    """(steps, hydro modules), like the next two."""
+    unregulated_m3s: Floats
+    water_value: Floats
+    """NaN for a module that has none."""
+
+    def at(self, steps: Steps) -> "Forecast":
+        return replace(self, **{name: mw[steps] for name, mw in vars(self).items() if name != "bid_slope"})
 
     def repeated(self, times: int) -> "Forecast":
         """All steps, once per draw."""
@@ -98,11 +107,24 @@ class Case:
         return Forecast(
             demand_mw=np.where(np.isnan(demand), np.inf, demand),
             available_mw=available,
-            must_run_mw=np.minimum(self.numbers("generators", "pmin_mw"), available),
+            must_run_mw=self.must_run(available),
             cost=self._series("costs", view),
             bid_slope=self.numbers("loads", "bid_slope"),
             load_factor=np.ones(demand.shape),
+            storage_inflow_mw=self._series("storage_inflow", view),
+            inflow_m3s=self._series("inflow", view),
+            unregulated_m3s=self._series("unregulated_inflow", view),
+            water_value=self._series("water_values", view),
         )
+
+    def must_run(self, available_mw: Floats) -> Floats:
+        return np.asarray(np.minimum(self.numbers("generators", "pmin_mw") * (self.kinds != "dump"), available_mw))
+
+    @cached_property
+    def kinds(self) -> Names:
+        """Per generator: `generator`, or for those that `with_plants` adds, `storage`, `hydro` or `dump`."""
+        units = self["generators"]
+        return units["kind"].to_numpy(dtype=object) if "kind" in units else np.full(len(units), "generator", object)
 
     @cached_property
     def capacity_mw(self) -> Floats:

@@ -94,5 +94,7 @@ def read_file(setting: str, path: str, settings: CaseSettings, notes: list[str])
 
 
 def check_exists(path: str) -> None:
+    if Path(path).is_dir():
+        raise StudyError(f"{path} is a folder. Name the file in it.")
     if not Path(path).is_file():
         raise StudyError(f"{path} does not exist. Relative paths start from the working directory.")

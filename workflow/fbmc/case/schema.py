@@ -55,9 +55,14 @@ _ENDS = (
 )
 _BORDER = (_name("from_zone", "The exporting zone"), _name("to_zone", "The importing zone"))
 _TIME = Column("time", "time", "The step that this row is for; empty for all other steps", default="")
+_MODULE = _name("module", "The hydro module", "hydro")
+_ONE_RAMP = "if empty, one step's ramp, and at least `min_stable_mw`"
 
 UNZONED = "(no zone)"
 """The zone of every bus of an imported grid that has no zones. Nodal and uniform pricing can do without."""
+DUMP_PREFIX = "(dump) "
+"""With a bus, the name under which a chronological run lists the surplus that it dumps there."""
+SEA = "sea"
 NO_ZONES = (
     "The grid has no zones, which flow-based and NTC coupling need. Add buses.csv, with the columns bus and zone, "
     "to a folder, and name that in `case.tables`."
@@ -109,6 +114,17 @@ TABLES = {
             Column("renewable", "flag", "Counts as curtailed when it is turned down", default=False),
             _number("up_cost", "per MWh", "Cost of moving up in redispatch; the marginal cost if empty", nan),
             _number("down_cost", "per MWh", "Saving from moving down; the marginal cost if empty", nan),
+            _number("min_stable_mw", "MW", "Lowest output when it is on", 0, 0),
+            _number("start_cost", "per start", "Paid for each start", 0, 0),
+            _number("no_load_cost", "per h", "Paid in every hour in which it is on", 0, 0),
+            _number("min_up_h", "h", "Shortest run", 0, 0),
+            _number("min_down_h", "h", "Shortest stop", 0, 0),
+            _number("ramp_mw_per_h", "MW/h", "Fastest change of output", inf, 0),
+            _number("ramp_down_mw_per_h", "MW/h", "Fastest fall; `ramp_mw_per_h` if empty", nan, 0),
+            _number("start_ramp_mw", "MW", f"Highest output in the step of a start; {_ONE_RAMP}", nan, 0),
+            _number("stop_ramp_mw", "MW", f"Highest output in the step before a stop; {_ONE_RAMP}", nan, 0),
+            _number("initial_h", "h", "Hours on before the period, or if negative, hours off; free if empty", nan),
+            _number("initial_mw", "MW", "Output in the step before the period; free if empty", nan),
         ),
         required=True,
         headers=("pmax_mw",),
@@ -149,6 +165,7 @@ TABLES = {
             *_ENDS,
             _number("pmax_mw", "MW", "Highest flow", inf, 0),
             _number("pmin_mw", "MW", "Lowest flow; `−pmax_mw` if empty", nan),
+            _number("ramp_mw_per_h", "MW/h", "Fastest change of flow in a chronological run", inf, 0),
         ),
         headers=("pmax_mw",),
     ),
@@ -177,6 +194,91 @@ TABLES = {
             _number("export_mw", "MW", "Largest net export", inf, 0),
         ),
     ),
+    "storage": Table(
+        "Batteries and other stores, for chronological runs.",
+        ("storage",),
+        (
+            _name("storage", "Name"),
+            _name("bus", "Where it is connected", "buses"),
+            _number("energy_mwh", "MWh", "What it holds when it is full", None, 0),
+            _number("discharge_mw", "MW", "Highest output to the grid", inf, 0),
+            _number("charge_mw", "MW", "Highest intake from the grid; `discharge_mw` if empty", nan, 0),
+            _number("charge_efficiency", "share", "Of the intake, what is stored", 1, 0),
+            _number("discharge_efficiency", "share", "Of what is taken out, what reaches the grid", 1, 0),
+            _number("loss_per_h", "share", "Of the level, what is lost each hour", 0, 0),
+            _number("inflow_mw", "MW", "Natural inflow, which may be spilled", 0, 0),
+            _number("cost", "per MWh", "Cost of its output", 0, 0),
+            _number("initial_mwh", "MWh", "Level at the period's start; half full if empty", nan, 0),
+            _number("end_mwh", "MWh", "Lowest level at each window's end; `initial_mwh` if empty", nan, 0),
+            _number("end_value", "per MWh", "Value of the level at each window's end, in place of `end_mwh`", nan),
+        ),
+        headers=("discharge_mw",),
+    ),
+    "hydro": Table(
+        "Hydro modules, each a reservoir with the plant below it, for chronological runs.",
+        ("module",),
+        (
+            _name("module", "Name"),
+            _name("bus", "Where it feeds in; empty if `hydro_shares` has the module", "buses", default=""),
+            _number("max_mm3", "Mm³", "Size of the reservoir; 0 for run of river", None, 0),
+            _number("min_mm3", "Mm³", "Lowest level", 0, 0),
+            _number("initial_mm3", "Mm³", "Level at the period's start", None),
+            _number("inflow_m3s", "m³/s", "Regulated inflow, into the reservoir", 0, 0),
+            _number("unregulated_m3s", "m³/s", "Inflow below the reservoir, which cannot be stored", 0, 0),
+            _name("discharge_to", f"The module that gets what the turbines pass; empty or `{SEA}`: none", default=""),
+            _name("bypass_to", "The same for the bypass; `discharge_to` if empty", default=""),
+            _name("spill_to", "The same for spill; `discharge_to` if empty", default=""),
+            _number("min_discharge_m3s", "m³/s", "Minimum flow through the turbines", 0, 0),
+            _number("min_bypass_m3s", "m³/s", "Minimum flow past them", 0, 0),
+            _number("max_bypass_m3s", "m³/s", "Highest flow past them", inf, 0),
+            _number(
+                "violation_cost",
+                "per Mm³",
+                "Penalty for missing a minimum flow; if empty, half of `voll` for the energy of that water",
+                nan,
+                0,
+            ),
+            _number("min_stable_m3s", "m³/s", "Lowest discharge when the plant is on", 0, 0),
+            _number("start_cost", "per start", "Paid for each start", 0, 0),
+            _number("head_empty_m", "m", "Head with an empty reservoir", nan, 0),
+            _number("head_full_m", "m", "Head with a full one", nan, 0),
+            _number("head_nominal_m", "m", "Head that `hydro_curves` is for; `head_full_m` if empty", nan, 0),
+            _name("pump_from", f"The module that its pump draws from, or `{SEA}`", default=""),
+            _number("pump_m3s", "m³/s", "Highest flow of the pump", 0, 0),
+            _number("pump_mw", "MW", "What the pump consumes at that flow", 0, 0),
+            _number("water_value", "per Mm³", "Value of the level at each window's end, for the whole cascade", nan),
+        ),
+    ),
+    "hydro_curves": Table(
+        "Production curves, as points from (0, 0) on. A module with none has no plant.",
+        ("module", "discharge_m3s"),
+        (_MODULE, _number("discharge_m3s", "m³/s", "Discharge", None, 0), _number("mw", "MW", "Output", None, 0)),
+    ),
+    "hydro_shares": Table(
+        "Modules that feed in at several buses.",
+        ("module", "bus"),
+        (_MODULE, _name("bus", "The bus", "buses"), _number("share", "share", "Its part of the output", None, 0)),
+    ),
+    "cuts": Table(
+        "Benders cuts from a long-term model: future cost ≥ `future_cost` − Σ `water_value` × level.",
+        ("cut", "module", "time"),
+        (
+            _name("cut", "Name or number of the cut"),
+            _MODULE,
+            _number("water_value", "per Mm³", "The cut's slope for this module", None),
+            _number("future_cost", "currency", "The cut's value with empty reservoirs, the same in all its rows", None),
+            Column("time", "time", "When the cut holds, such as a week's end; empty for always", default=""),
+        ),
+    ),
+    "levels": Table(
+        "Given levels of storage and reservoirs, linear between their times. They replace initial and end levels.",
+        ("name", "time"),
+        (
+            _name("name", "A storage or a hydro module"),
+            Column("time", "time", "Any time"),
+            _number("level", "MWh or Mm³", "The level then", None, 0),
+        ),
+    ),
 }
 
 ZONE_COLUMNS = {"ntc": ("from_zone", "to_zone"), "lta": ("from_zone", "to_zone"), "zone_limits": ("zone",)}
@@ -185,6 +287,10 @@ DAY_AHEAD = {
     "demand": Series("Demand of each load that varies", "loads", "p_mw", "MW"),
     "availability": Series("Available capacity of each generator that varies", "generators", "pmax_mw", "MW", 0),
     "costs": Series("Marginal cost of each generator that varies", "generators", "cost", "per MWh"),
+    "storage_inflow": Series("Inflow of each storage that varies", "storage", "inflow_mw", "MW", 0),
+    "inflow": Series("Regulated inflow of each hydro module that varies", "hydro", "inflow_m3s", "m³/s", 0),
+    "unregulated_inflow": Series("The same for unregulated inflow", "hydro", "unregulated_m3s", "m³/s", 0),
+    "water_values": Series("Water value of each hydro module that varies", "hydro", "water_value", "per Mm³"),
 }
 View = Literal["", "_d2", "_actual"]
 """The suffix of a series: the day-ahead forecast, the forecast two days ahead, or what happened."""

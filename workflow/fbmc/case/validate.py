@@ -9,13 +9,14 @@ from fbmc.case.model import Case
 from fbmc.case.schema import NO_ZONES, SERIES, TABLES, UNZONED
 from fbmc.case.source import Import
 from fbmc.case.time_axis import steps_of
+from fbmc.case.validate_plants import PLANT_CHECKS
 from fbmc.errors import listing, suggestion
 from fbmc.settings.study import CaseSettings
 
 
 def validate(found: Import, extra: Import, settings: CaseSettings) -> Case:
     draft = draft_of(found, extra, settings)
-    for check in (_names, _series, _network, check_mergers, _generators, _loads, _time):
+    for check in (_names, _series, _network, check_mergers, _generators, _loads, _time, *PLANT_CHECKS):
         check(draft)
     unzoned = (draft.frames["buses"]["zone"] == UNZONED).any()
     if unzoned and draft.faults.messages:

@@ -49,9 +49,9 @@ def forecast_of(
         base,
         demand_mw=_scaled(base.demand_mw, load),
         available_mw=available,
-        must_run_mw=np.minimum(case.numbers("generators", "pmin_mw"), available),
+        must_run_mw=case.must_run(available),
         bid_slope=base.bid_slope / fixed("load")[load_zone],
-        load_factor=base.load_factor * load,
+        load_factor=base.load_factor * (load if role == "outturn" else fixed("load")[load_zone]),
     )
 
 

@@ -16,9 +16,10 @@ class Kind(IntEnum):
     DOWN = 4
     ABOVE_KEY = 5
     BELOW_KEY = 6
+    DUMP = 7
 
 
-SIGN = np.array([1.0, -1.0, 1.0, 1.0, -1.0, 1.0, -1.0])
+SIGN = np.array([1.0, -1.0, 1.0, 1.0, -1.0, 1.0, -1.0, -1.0])
 """By kind: what one accepted MW adds to its node's injection."""
 
 
@@ -33,6 +34,8 @@ class Block:
     price: Floats
     """Anything that broadcasts to (steps, bids)."""
     slope: Floats
+    generator: Ints | None = None
+    """Whose output each bid changes."""
 
     def cost(self, accepted_mw: Floats) -> Floats:
         return np.asarray(SIGN[self.kind] * self.price * accepted_mw + self.slope * accepted_mw**2 / 2)

@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fbmc.arrays import Floats, Ints, membership, sum_by
+from fbmc.arrays import Bools, Floats, Ints, membership, sum_by
 from fbmc.clearing.bids import SIGN, Bids, Kind
 from fbmc.clearing.network import Network
 from fbmc.clearing.ties import lottery
 
 UNLIMITED_MW = 1e7
 """Stands in for a bid with no limit, which would be unbounded until the limits that stop it are in the model."""
-_RELUCTANCE = np.array([1.0, -3.0, 10.0, 1.0, 1.0, 1.0, 1.0])
+_RELUCTANCE = np.array([1.0, -3.0, 10.0, 1.0, 1.0, 1.0, 1.0, 10.0])
 """By kind. At equal prices trade is preferred to none, anything to shedding, and no redispatch to some."""
 
 
 class Columns:
-    def __init__(self, bids: Bids, network: Network) -> None:
+    def __init__(self, bids: Bids, network: Network, separate: Bools | None = None) -> None:
+        """The bids of the generators that are `separate` are pooled with no others."""
         blocks, transfers = bids.blocks, network.transfers
         steps, nodes = bids.fixed_mw.shape
         self._ends = np.cumsum([len(block.node) for block in blocks])[:-1]
@@ -30,14 +31,16 @@ class Columns:
         price = np.hstack([np.broadcast_to(block.price, block.quantity_mw.shape) for block in blocks]) + 0.0
         self._quantity = np.maximum(np.hstack([block.quantity_mw for block in blocks]), 0)
 
-        alike = _labels(node, kind, np.where(slope > 0, np.arange(len(slope)), -1))
+        owner = np.concatenate([np.full(len(b.node), -1) if b.generator is None else b.generator for b in blocks])
+        alone = (slope > 0) | (False if separate is None else np.append(separate, False)[owner])
+        alike = _labels(node, kind, np.where(alone, np.arange(len(slope)), -1))
         varying = bool((price != price[0]).any())
         self._pool = _labels(alike, np.unique(price, axis=1, return_inverse=True)[1].ravel() if varying else price[0])
         first = np.unique(self._pool, return_index=True)[1]
         self.pools = len(first)
         # Prices that vary can meet in single steps, so sharing cannot go by pool alone.
         self._peers = _labels(np.tile(alike, steps), price.ravel()).reshape(price.shape) if varying else None
-        self.kind = kind[first]
+        self.kind, self._owner = kind[first], owner[first]
 
         split = np.flatnonzero(transfers.reluctance > 0)
         count = len(transfers.names)
@@ -54,7 +57,7 @@ class Columns:
         self.upper = np.hstack([pooled, np.maximum(upper, floor), np.maximum(-lower, 0)[:, split]])
 
         self.cost = self.padded(SIGN[self.kind] * (price if varying else price[:1])[:, first])
-        self.lowest_price = price.min(axis=1, initial=0)
+        self.lowest_price = price[:, kind != Kind.DUMP].min(axis=1, initial=0)
         self.slope = self.padded(slope[first])
         bid_draw = 1 + lottery(network.nodes)[node[first]] / 2
         transfer_weight = transfers.reluctance * (1 + lottery(transfers.names) / 2)
@@ -67,6 +70,17 @@ class Columns:
     def volume(self, kinds: tuple[Kind, ...]) -> Floats:
         """The cost vector that counts the accepted MW of some kinds."""
         return self.padded(np.isin(self.kind, kinds).astype(float))
+
+    @property
+    def to_transfers(self) -> sparse.csr_array:
+        """(transfers, columns)"""
+        return sparse.hstack([sparse.csr_array((self._transfer.shape[0], self.pools)), self._transfer], format="csr")
+
+    def to_generators(self, generators: int) -> sparse.csr_array:
+        """(generators, columns): the change of output, for the generators that are separate."""
+        pools = np.flatnonzero(self._owner >= 0)
+        entries = SIGN[self.kind[pools]], (self._owner[pools], pools)
+        return sparse.csr_array(entries, shape=(generators, len(self.tie_cost)))
 
     def transfers(self, x: Floats) -> Floats:
         return np.asarray(self._transfer @ x[:, self.pools :].T).T

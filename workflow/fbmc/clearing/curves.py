@@ -5,6 +5,7 @@ import pandas as pd
 
 from fbmc.arrays import Floats, Ints, Steps, sum_by
 from fbmc.case.model import Case, Forecast, Schedule
+from fbmc.case.plants import inflexible_mw, rows_of_kind
 from fbmc.clearing.bids import Bids, Block, Kind
 
 
@@ -61,6 +62,8 @@ class Curves:
         self._bid_slope = forecast.bid_slope
         self.elastic = ~np.isnan(self._bid_price)
         self.firm_mw = np.where(self.elastic, np.minimum(forecast.demand_mw, 0), forecast.demand_mw)
+        self.dumps = rows_of_kind(case, "dump")
+        self.dumpable_mw = inflexible_mw(case, forecast)
 
     def bids(self) -> Bids:
         """Per bus. Inelastic load is fixed and may be shed, which keeps its value out of the objective."""
@@ -68,7 +71,7 @@ class Curves:
         offered = supply.fill(self.forecast.available_mw) - supply.fill(lowest)
         wanted = np.maximum(self.forecast.demand_mw, 0)
         blocks = (
-            Block(Kind.SUPPLY, supply.bus, offered, supply.marginal_cost(lowest), supply.slope),
+            Block(Kind.SUPPLY, supply.bus, offered, supply.marginal_cost(lowest), supply.slope, supply.generator),
             Block(
                 Kind.DEMAND,
                 self.load_bus[elastic],
@@ -77,16 +80,19 @@ class Curves:
                 self._bid_slope[elastic],
             ),
             shedding(self, wanted[:, ~elastic], np.flatnonzero(~elastic)),
+            dumping(self, self.dumpable_mw),
         )
         return Bids(blocks, self.injection(lowest, self.firm_mw))
 
     def schedule(self, accepted_mw: tuple[Floats, ...], link_mw: Floats, steps: Steps = slice(None)) -> Schedule:
         """From the accepted quantities of `bids`."""
-        sold, bought, shed = accepted_mw
+        sold, bought, shed, dumped = accepted_mw
         load = self.firm_mw[steps].copy()
         load[:, self.elastic] += bought
         load[:, ~self.elastic] -= shed
-        return Schedule(self.forecast.must_run_mw[steps] + self.supply.total(sold), load, link_mw)
+        generation = self.forecast.must_run_mw[steps] + self.supply.total(sold)
+        generation[:, self.dumps] -= dumped
+        return Schedule(generation, load, link_mw)
 
     def injection(self, generation_mw: Floats, load_mw: Floats) -> Floats:
         """Generation − load, (steps, buses)."""
@@ -105,3 +111,8 @@ class Curves:
 
 def shedding(curves: Curves, load_mw: Floats, loads: Ints) -> Block:
     return Block(Kind.SHED, curves.load_bus[loads], load_mw, np.array(curves.voll), np.zeros(len(loads)))
+
+
+def dumping(curves: Curves, surplus_mw: Floats) -> Block:
+    bus = curves.supply.generator_bus[curves.dumps]
+    return Block(Kind.DUMP, bus, surplus_mw, np.array(-curves.voll), np.zeros(len(bus)))

@@ -4,57 +4,21 @@ The model is built once. Each step changes its bounds and starts from the last b
 only once a solution reaches it. Steps go in batches, so that all but the solver's own work is done on whole arrays.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from fbmc.arrays import Bools, Floats, Ints
 from fbmc.clearing.bids import Bids, Kind
-from fbmc.clearing.columns import UNLIMITED_MW, Columns
-from fbmc.clearing.network import LABELS, TOLERANCE_MW, Limits, Network
-from fbmc.clearing.prices import AGREEMENT_WEIGHT, BALANCE_WEIGHT, LIMIT_WEIGHT, unique_duals
-from fbmc.clearing.relaxation import MARGIN_MW, least_relaxation
+from fbmc.clearing.cleared import Cleared, Found
+from fbmc.clearing.columns import Columns
+from fbmc.clearing.network import Limits, Network, most_exceeded
+from fbmc.clearing.prices import dual_weights, unique_duals
+from fbmc.clearing.relaxation import MARGIN_MW, UNBALANCED, least_relaxation
 from fbmc.clearing.solver import Bounds, Program, QuadraticProgram, SolverError
 from fbmc.clearing.ties import EQUAL_PRICE, lottery, solve_in_turn
 from fbmc.progress import Progress
 
-_ROWS_PER_ROUND = 50
 _LARGEST_BATCH = 128
-
-
-@dataclass(frozen=True)
-class Cleared:
-    """The first axis runs over the steps that were cleared."""
-
-    accepted_mw: tuple[Floats, ...]
-    """Per block of bids."""
-    transfer_mw: Floats
-    price: Floats
-    """Per node; NaN unless prices were asked for."""
-    constraints: pd.DataFrame
-    """The limits that have a price or gave way: `step`, `row`, the labels, `mw`, `shadow_price`, `relaxed_mw`."""
-
-
-@dataclass
-class _Found:
-    """What one call of `Engine.clear` has found so far."""
-
-    x: Floats
-    price: Floats
-    with_prices: bool
-    noted: list[tuple[Ints | Floats, ...]] = field(default_factory=list)
-    given_way: dict[int, Floats] = field(default_factory=dict)
-
-    def constraints(self, limits: Limits) -> pd.DataFrame:
-        nothing = (np.zeros(0, dtype=np.int64),) * 2 + (np.zeros(0),) * 3
-        step, row, mw, shadow_price, relaxed = map(np.concatenate, zip(nothing, *self.noted, strict=True))
-        labels = dict(zip(LABELS, limits.labels(row), strict=True))
-        values = {"mw": mw, "shadow_price": shadow_price, "relaxed_mw": relaxed}
-        table = pd.DataFrame({"step": step, "row": row, **labels, **values})
-        # A step that was solved again after a failure is noted twice.
-        return table.drop_duplicates(["step", "row"], keep="last").sort_values(["step", "row"])
 
 
 class Engine:
@@ -68,7 +32,7 @@ class Engine:
         self._nodes, self._balances = len(network.nodes), network.balances.shape[0]
         self._coefficients = network.balances.toarray()
         self._balances_at = network.balances_at
-        self._draw = lottery(range(self._balances))
+        self._draw = np.zeros(0)
         self._volumes = [columns.volume(kinds)[None] for kinds in fewest]
         # Every load can be shed, which fills most of each limit's row and is seldom needed. So those columns stay
         # empty until a step has no solution without them, or has a price at which shedding would pay.
@@ -77,7 +41,7 @@ class Engine:
 
     def clear(self, steps: Ints | None = None, prices: bool = False) -> Cleared:
         steps = np.arange(len(self._fixed)) if steps is None else steps
-        found = _Found(np.zeros(self._columns.lower.shape), np.full((len(self._fixed), self._nodes), np.nan), prices)
+        found = Found.empty(self._columns, self._nodes, prices)
         pending, size, progress = steps, 1, Progress(len(steps))
         while len(pending):
             batch = pending[:size]
@@ -87,13 +51,7 @@ class Engine:
             size = max(size // 2, 1) if 8 * len(again) > size else min(2 * size, _LARGEST_BATCH)
             size = 1 if self.limits.varying or self._balances_at else size
             progress.done(len(steps) - len(pending))
-        x = found.x[steps]
-        unbounded = (x[:, : self._columns.pools] > UNLIMITED_MW - 1).any(axis=1)
-        if unbounded.any():
-            reason = "trade has no limit (the problem is unbounded). Give the bids a pmax_mw or a p_mw"
-            raise SolverError(reason, int(steps[unbounded.argmax()]))
-        accepted, transfers = self._columns.accepted(x, steps), self._columns.transfers(x)
-        return Cleared(accepted, transfers, found.price[steps], found.constraints(self.limits))
+        return found.cleared(self._columns, self.limits, steps, {})
 
     def _start_cold(self) -> None:
         matrix, slope = self._matrix(self._coefficients), self._columns.slope
@@ -103,7 +61,7 @@ class Engine:
     def _matrix(self, coefficients: Floats) -> sparse.csr_array:
         return sparse.csr_array(coefficients @ self._columns.to_state * ~self._dormant)
 
-    def _attempt(self, steps: Ints, found: _Found) -> Bools:
+    def _attempt(self, steps: Ints, found: Found) -> Bools:
         """Which of the steps are done. If the solver fails, each gets a new model and one more try."""
         try:
             return self._solve(steps, found)
@@ -132,11 +90,7 @@ class Engine:
         gain = dual @ self._coefficients @ self._columns.to_state - objective
         return bool((gain[done][:, self._dormant] > -EQUAL_PRICE).any())
 
-    def _dual_weights(self) -> Floats:
-        by_row = np.where(self.rows < 0, AGREEMENT_WEIGHT, LIMIT_WEIGHT)
-        return np.asarray(np.concatenate([np.full(self._balances, BALANCE_WEIGHT), by_row]) * (1 + self._draw / 10))
-
-    def _solve(self, steps: Ints, found: _Found) -> Bools:
+    def _solve(self, steps: Ints, found: Found) -> Bools:
         columns, prices = self._columns, found.with_prices
         self._update_coefficients(int(steps[0]))
         bounds, relaxed = self._bounds(steps, found.given_way)
@@ -153,14 +107,13 @@ class Engine:
         dual = priced.dual
         if prices:
             parts = bounds.at(done), priced.at(done), final.at(done)
-            dual[done] = unique_duals(
-                self._programs[0], *parts, self._dual_weights(), columns.lowest_price[steps[done]]
-            )
+            weights = dual_weights(self._balances, self.rows, self._draw)
+            dual[done] = unique_duals(self._programs[0], *parts, weights, columns.lowest_price[steps[done]])
         if self._dormant.any() and (not feasible.all() or self._would_shed(dual, objectives[0], done)):
             self._dormant[:] = False
             self._start_cold()
             return np.zeros(len(steps), dtype=bool)
-        self._record(found, steps[done], final.x[done], dual[done] if prices else None, state[done], relaxed[done])
+        found.record(steps[done], self._coefficients, self.rows, final.x[done], dual[done], state[done], relaxed[done])
         for at, (new, excess) in reached.items():
             self._add(int(steps[at]), new, excess)
         for step in steps[~feasible].tolist():
@@ -184,12 +137,9 @@ class Engine:
     def _relax(self, step: int) -> Floats:
         while True:
             bounds = self._bounds(np.array([step]), {})[0]
-            found = least_relaxation(self._programs[0].matrix, bounds, self._draw[self._balances :], self.rows >= 0)
+            found = least_relaxation(self._programs[0].matrix, bounds, self._draw, self.rows >= 0)
             if found is None:
-                raise SolverError(
-                    "supply cannot equal demand, whatever the network limits. Some must-run output (pmin_mw), "
-                    "fixed infeed or forced link flow has nowhere to go: lower it, or add a load with a low bid"
-                )
+                raise SolverError(UNBALANCED)
             least, x = found
             new, excess = self.limits.reached(step, self._columns.to_state @ x + self._fixed[step], self.rows)
             if not len(new):
@@ -197,9 +147,7 @@ class Engine:
             self._add(step, new, excess)
 
     def _add(self, step: int, rows: Ints, excess: Floats) -> None:
-        """Limits that are only just reached join too: they decide which prices are possible."""
-        if excess.max(initial=0) > TOLERANCE_MW:
-            rows = rows[np.argsort(-excess, kind="stable")[:_ROWS_PER_ROUND]]
+        rows = most_exceeded(rows, excess)
         rows = rows[~np.isin(rows, self.rows)]
         if not len(rows):
             return
@@ -210,16 +158,3 @@ class Engine:
         self.rows = np.concatenate([self.rows, rows])
         self._coefficients = np.vstack([self._coefficients, coefficients])
         self._draw = np.concatenate([self._draw, lottery(zip(*self.limits.labels(rows), strict=True))])
-
-    def _record(
-        self, found: _Found, steps: Ints, x: Floats, dual: Floats | None, state: Floats, relaxed: Floats
-    ) -> None:
-        shadow_price = np.zeros_like(relaxed)
-        if dual is not None:
-            found.price[steps] = dual @ self._coefficients[:, : self._nodes] + 0.0
-            shadow_price = np.maximum(-dual[:, self._balances :], 0)
-        found.x[steps] = x
-        at, row = np.nonzero((shadow_price > 1e-9) | (relaxed > 0))
-        if len(at):
-            mw = state @ self._coefficients[self._balances :].T
-            found.noted.append((steps[at], self.rows[row], mw[at, row], shadow_price[at, row], relaxed[at, row]))

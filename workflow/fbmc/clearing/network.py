@@ -20,6 +20,7 @@ LABELS = ["cne", "contingency", "direction"]
 DIRECTIONS = np.array(["direct", "opposite"], dtype=object)
 TRADE_DIRECTIONS = np.array(["export", "import"], dtype=object)
 """The directions of a limit on a zone's net position."""
+_ROWS_PER_ROUND = 50
 
 
 class Limits(Protocol):
@@ -132,6 +133,11 @@ def both_ways(
     )
     unit = np.eye(len(names))
     return ListedLimits(table, np.hstack([direct_mw, opposite_mw]), np.vstack([unit, -unit])[None], quantities)
+
+
+def most_exceeded(rows: Ints, excess: Floats) -> Ints:
+    """Those that join a model next. Limits that are only just reached join too: they decide the possible prices."""
+    return rows[np.argsort(-excess, kind="stable")[:_ROWS_PER_ROUND]] if excess.max(initial=0) > TOLERANCE_MW else rows
 
 
 def no_limits(steps: int, state: int) -> ListedLimits:

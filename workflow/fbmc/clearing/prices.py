@@ -3,14 +3,25 @@
 The rule: the smallest shadow prices, then the lowest prices, so the last accepted bid sets the price.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy import sparse
 
-from fbmc.arrays import Bools, Floats, Ints
+from fbmc.arrays import Floats, Ints
 from fbmc.clearing.network import TOLERANCE_MW
 from fbmc.clearing.solver import Bounds, Program, Solution, SolverError
+from fbmc.clearing.ties import EQUAL_PRICE, lottery
 
-BALANCE_WEIGHT, LIMIT_WEIGHT, AGREEMENT_WEIGHT = 1e-3, 1.0, 1e3
+_BALANCE_WEIGHT, _LIMIT_WEIGHT, _AGREEMENT_WEIGHT = 1e-3, 1.0, 1e3
+_LARGE = 1000
+_balance_draw = cache(lambda count: lottery(range(count)))
+
+
+def dual_weights(balances: int, rows: Ints, draw: Floats) -> Floats:
+    """For the balances, and then for the limits' `rows`, each of which has a number from the `lottery`."""
+    by_row = np.where(rows < 0, _AGREEMENT_WEIGHT, _LIMIT_WEIGHT) * (1 + draw / 10)
+    return np.concatenate([_BALANCE_WEIGHT * (1 + _balance_draw(balances) / 10), by_row])
 
 
 def unique_duals(
@@ -20,47 +31,38 @@ def unique_duals(
 
     A price that could fall without end stops at its step's `floor`.
     """
-    can_fall = final.x > bounds.lower + TOLERANCE_MW
-    can_rise = final.x < bounds.upper - TOLERANCE_MW
+    marginal = (final.x > bounds.lower + TOLERANCE_MW) & (final.x < bounds.upper - TOLERANCE_MW)
     active = final.activity > bounds.row_upper - TOLERANCE_MW
     duals = priced.dual.copy()
-    for at in np.flatnonzero(((can_fall & can_rise).sum(axis=1) != active.sum(axis=1)) | (program.slope is not None)):
-        rows = np.flatnonzero(active[at])
-        duals[at] = _smallest(
-            program, bounds.at(at), priced.at(at), can_fall[at], can_rise[at], rows, weight, floor[at]
-        )
+    for at in np.flatnonzero((marginal.sum(axis=1) != active.sum(axis=1)) | (program.slope is not None)):
+        setting = program.matrix[np.flatnonzero(active[at])].toarray()[:, marginal[at]]
+        if not marginal[at].any() or np.linalg.matrix_rank(setting, tol=1e-7) < len(setting):
+            floors = floor[at] * np.isfinite(bounds.row_lower[at])
+            duals[at] = smallest_duals(program.matrix, bounds.at(at), priced.at(at), final.x[at], weight, floors)
     return duals
 
 
-def _smallest(
-    program: Program,
-    bounds: Bounds,
-    priced: Solution,
-    can_fall: Bools,
-    can_rise: Bools,
-    active: Ints,
-    weight: Floats,
-    floor: float,
+def smallest_duals(
+    matrix: sparse.csr_array, bounds: Bounds, priced: Solution, x: Floats, weight: Floats, floor: Floats
 ) -> Floats:
-    marginal = can_fall & can_rise
-    columns = program.matrix[active].toarray().T
-    if marginal.any() and np.linalg.matrix_rank(columns[marginal], tol=1e-7) == len(active):
-        return priced.dual
+    """Among the duals that go with the optimum `x`, those with the least Σ weight × |dual − floor|."""
+    can_fall, can_rise = x > bounds.lower + TOLERANCE_MW, x < bounds.upper - TOLERANCE_MW
+    active = np.flatnonzero((matrix @ x > bounds.row_upper - TOLERANCE_MW) | (np.abs(priced.dual) > EQUAL_PRICE))
+    movable = np.flatnonzero(can_fall | can_rise)
+    can_fall, can_rise, columns = can_fall[movable], can_rise[movable], sparse.csr_array(matrix[active].T)[movable]
 
     # The unknowns are the duals' positive and negative parts. Bounds are set around the solver's own duals,
     # so that its rounding cannot make this infeasible.
-    movable = can_fall | can_rise
+    dual, reduced_cost = (priced.dual - floor)[active], priced.reduced_cost[movable]
+    now = columns @ dual
+    lowest = np.where(can_fall, now + np.minimum(reduced_cost, 0) * ~can_rise, -np.inf)
+    highest = np.where(can_rise, now + np.maximum(reduced_cost, 0) * ~can_fall, np.inf)
     balance = np.isfinite(bounds.row_lower[active])
-    dual, reduced_cost = priced.dual[active] - floor * balance, priced.reduced_cost[movable]
-    now = columns[movable] @ dual
-    lowest = np.where(can_fall[movable], now + np.minimum(reduced_cost, 0) * ~can_rise[movable], -np.inf)
-    highest = np.where(can_rise[movable], now + np.maximum(reduced_cost, 0) * ~can_fall[movable], np.inf)
     upper = np.concatenate([np.where(balance, np.inf, np.maximum(dual, 0)), np.full(len(active), np.inf)])
-    found = Program(sparse.csr_array(np.hstack([columns[movable], -columns[movable]]))).solve(
-        np.tile(weight[active], 2), Bounds(np.zeros(len(upper)), upper, lowest, highest)
-    )
+    program = Program(sparse.hstack([columns, -columns], format="csr"), presolve=len(active) > _LARGE)
+    found = program.solve(np.tile(weight[active], 2), Bounds(np.zeros(len(upper)), upper, lowest, highest))
     if found is None:
         raise SolverError("HiGHS found no prices for the optimum")
     duals = np.zeros(len(priced.dual))
-    duals[active] = found.x[: len(active)] - found.x[len(active) :] + floor * balance
+    duals[active] = found.x[: len(active)] - found.x[len(active) :] + floor[active]
     return duals

@@ -9,6 +9,10 @@ from fbmc.clearing.ties import solve_in_turn
 
 MARGIN_MW = 0.01
 """Added to each relaxation, so that the solver has room."""
+UNBALANCED = (
+    "supply cannot equal demand, whatever the network limits. Some must-run output (pmin_mw), "
+    "fixed infeed or forced link flow has nowhere to go: lower it, or add a load with a low bid"
+)
 
 
 def least_relaxation(

@@ -65,10 +65,12 @@ class Program:
     time_limit_s: ClassVar[float] = np.inf
     """For each solve of this process."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    def __init__(self, matrix: sparse.csr_array, presolve: bool = False) -> None:
+        """`presolve` is for a large program that is solved once."""
+        self._options = _OPTIONS | ({"presolve": "on"} if presolve else {})
         self.matrix = sparse.csr_array((0, matrix.shape[1]))
         self._highs = highspy.Highs()
-        self._set(_OPTIONS)
+        self._set(self._options)
         self._columns = np.arange(matrix.shape[1], dtype=np.int32)
         self._highs.addVars(len(self._columns), np.zeros(len(self._columns)), np.zeros(len(self._columns)))
         self._cost: Floats | None = None
@@ -90,13 +92,17 @@ class Program:
     def solve(self, cost: Floats, bounds: Bounds) -> Solution | None:
         """None if it is infeasible. Pass the same `cost` object again only if it is unchanged."""
         status = self._run(cost, bounds)
+        if status in _INFEASIBLE and self._options["presolve"] == "on":
+            self._options = _OPTIONS  # the programs with presolve have a solution, which rounding can hide from it
+            self._set(_OPTIONS)
+            status = self._run(cost, bounds)
         for options in _RETRIES:
             if status == _Status.kOptimal or status in _INFEASIBLE or (options and status == _Status.kTimeLimit):
                 break
             self._highs.clearSolver()
             self._set(options)
             status = self._run(cost, bounds)
-            self._set(_OPTIONS)
+            self._set(self._options)
         if status == _Status.kOptimal:
             return self._solution()
         if status in _INFEASIBLE:

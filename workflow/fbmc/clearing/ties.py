@@ -8,8 +8,10 @@ import hashlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import sparse
 
-from fbmc.arrays import Floats
+from fbmc.arrays import Bools, Floats
+from fbmc.clearing.network import TOLERANCE_MW
 from fbmc.clearing.solver import Bounds, Program, Solution, SolverError
 
 EQUAL_PRICE = 1e-6
@@ -48,3 +50,26 @@ def solve_in_turn(programs: Sequence[Program], costs: Sequence[Floats], bounds: 
             raise SolverError("HiGHS lost the optimum while it broke a tie")
         final.x[steps], final.activity[steps] = last.x, last.activity
     return first, final
+
+
+def best_of_optima(
+    matrix: sparse.csr_array, bounds: Bounds, optimum: Solution, tie_cost: Floats, sloped: Bools
+) -> Floats:
+    """The same rule for one large program. It solves for the move from `optimum`, in the columns that are free."""
+    x, activity, slack = optimum.x.copy(), optimum.activity, np.abs(optimum.dual) < EQUAL_PRICE
+    free = np.flatnonzero((np.abs(optimum.reduced_cost) < EQUAL_PRICE) & (bounds.upper > bounds.lower) & ~sloped)
+    if not len(free):
+        return x
+    room = Bounds(
+        np.minimum(bounds.lower - x, 0)[free],
+        np.maximum(bounds.upper - x, 0)[free],
+        np.where(slack, np.minimum(bounds.row_lower - activity, 0), 0),
+        np.where(slack, np.maximum(bounds.row_upper - activity, 0), 0),
+    )
+    # Presolve may take a range that is narrower than its tolerance for an empty one.
+    room = Bounds(*(np.where(np.abs(part) < TOLERANCE_MW, 0, part) for part in room))
+    move = Program(sparse.csr_array(matrix[:, free]), presolve=True).solve(tie_cost[free], room)
+    if move is None:
+        raise SolverError("HiGHS lost the optimum while it broke a tie")
+    x[free] += move.x
+    return x

@@ -4,6 +4,7 @@ import numpy as np
 
 from fbmc.arrays import Ints, sum_by
 from fbmc.case.model import Case
+from fbmc.case.plants import with_plants
 from fbmc.case.schema import View
 from fbmc.errors import StudyError, listing
 from fbmc.grid.power_flow import Grid, islands
@@ -11,7 +12,7 @@ from fbmc.grid.power_flow import Grid, islands
 
 def unsupplied_loads(case: Case, grid: Grid) -> list[str]:
     """A note on the loads that no generator can reach, over AC or a link."""
-    area = _linked(grid)
+    area, case = _linked(grid), with_plants(case, 0.0)
     supplied = area[case.index("generators")[case.capacity_mw > 0]]
     cut_off = ~np.isin(area[case.index("loads")], supplied) & ~(case.numbers("loads", "p_mw") <= 0)
     names = listing(case.names("loads")[cut_off], 50)

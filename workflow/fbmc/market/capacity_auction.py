@@ -13,7 +13,8 @@ from scipy import sparse
 from fbmc.arrays import Floats, Names, sum_by
 from fbmc.capacity.coupling import Coupling
 from fbmc.clearing.bids import Bids, Block, Kind
-from fbmc.clearing.engine import Cleared, Engine
+from fbmc.clearing.cleared import Cleared
+from fbmc.clearing.engine import Engine
 from fbmc.clearing.limits import WithAgreements
 from fbmc.clearing.network import TOLERANCE_MW, ListedLimits, Network, both_ways, free_transfers
 from fbmc.market.bid_curves import EDGES_MW, BidCurves

@@ -8,8 +8,10 @@ import pandas as pd
 from fbmc.arrays import Floats, Ints
 from fbmc.case.model import Schedule
 from fbmc.clearing.curves import Curves
-from fbmc.clearing.engine import Engine
 from fbmc.clearing.network import Network
+from fbmc.clearing.rolling.engine import Chronology, engine_for
+from fbmc.clearing.rolling.formulation import Attachment
+from fbmc.clearing.rolling.state import Operation
 from fbmc.grid.power_flow import Grid
 
 TRADE_RELUCTANCE = 10.0
@@ -34,6 +36,18 @@ class Outcome:
     constraints: pd.DataFrame
     accepted_mw: tuple[Floats, ...]
     """Per block of `Curves.bids`."""
+    operation: Operation
+
+    def first(self, steps: int) -> "Outcome":
+        """Without the look-ahead."""
+        return Outcome(
+            Schedule(*(mw[:steps] for mw in vars(self.schedule).values())),
+            self.transfer_mw[:steps],
+            self.bus_price[:steps],
+            self.constraints[self.constraints["step"] < steps],
+            tuple(mw[:steps] for mw in self.accepted_mw),
+            {name: values[:steps] for name, values in self.operation.items()},
+        )
 
 
 def resting_links(grid: Grid) -> Floats:
@@ -44,16 +58,21 @@ def resting_links(grid: Grid) -> Floats:
 class Clearing:
     """One market on one set of curves. Clearing it again reuses the model."""
 
-    def __init__(self, market: Market, curves: Curves) -> None:
+    def __init__(self, market: Market, curves: Curves, chronology: Chronology | None = None) -> None:
         self._market, self._curves = market, curves
-        self.engine = Engine(curves.bids().grouped(market.node_of_bus, len(market.network.nodes)), market.network)
+        bids = curves.bids().grouped(market.node_of_bus, len(market.network.nodes))
+        held_mw = market.held_link_mw * ~market.to_links.any(axis=1)
+        attached = Attachment(curves.forecast.must_run_mw, market.to_links, held_mw)
+        self.engine = engine_for(chronology, curves, bids, market.network, attached)
 
     def clear(self, steps: Ints | None = None, prices: bool = False) -> Outcome:
         market, every = self._market, np.arange(len(self._curves.forecast.cost))
-        steps = every if steps is None else steps
         cleared = self.engine.clear(steps, prices)
+        steps = every if steps is None else steps
         held = np.broadcast_to(market.held_link_mw, (len(every), len(market.to_links)))[steps]
         link_mw = np.where(market.to_links.any(axis=1), cleared.transfer_mw @ market.to_links.T, held)
         schedule = self._curves.schedule(cleared.accepted_mw, link_mw, steps)
         price = cleared.price[:, market.node_of_bus]
-        return Outcome(schedule, cleared.transfer_mw, price, cleared.constraints, cleared.accepted_mw)
+        return Outcome(
+            schedule, cleared.transfer_mw, price, cleared.constraints, cleared.accepted_mw, cleared.operation
+        )

@@ -1,6 +1,6 @@
 """Financial transmission rights: obligations from one bus to another, worth MW × (sink's price − source's price)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,10 @@ from scipy import sparse
 from fbmc.arrays import Bools, Floats, Ints, incidence, sum_by
 from fbmc.clearing.bids import Bids, Block, Kind
 from fbmc.clearing.engine import Engine
-from fbmc.clearing.limits import MappedLimits
-from fbmc.clearing.network import LABELS, Network
+from fbmc.clearing.limits import MappedLimits, WithAgreements
+from fbmc.clearing.network import LABELS, Network, both_ways, free_transfers
 from fbmc.clearing.relaxation import MARGIN_MW
+from fbmc.clearing.solver import SolverError
 from fbmc.grid.outages import Outages
 from fbmc.market.nodal import nodal_market
 
@@ -31,21 +32,28 @@ class Rights:
 
 def overloads(outages: Outages, rights: Rights) -> pd.DataFrame:
     """The simultaneous feasibility test: the limits that the held rights break, with the links set to help."""
-    broken = _engine(outages, rights, np.zeros(len(rights.mw), dtype=bool))[0].clear().constraints
+    grid, nobody = nodal_market(outages).network, np.zeros(len(rights.mw), dtype=bool)
+    try:
+        broken = _engine(grid, rights, nobody)[0].clear().constraints
+    except SolverError:  # the links between islands cannot carry the rights, so their ratings must give way too
+        links, flow = grid.transfers, np.eye(grid.balances.shape[1])[len(grid.nodes) :]
+        limits = WithAgreements(grid.limits, both_ways(links.names, flow, links.upper, -links.lower))
+        unrated = replace(grid, transfers=free_transfers(links.names), limits=limits)
+        broken = _engine(unrated, rights, nobody)[0].clear().constraints
     return broken[LABELS].assign(overload_mw=broken["relaxed_mw"] - MARGIN_MW)
 
 
 def auction(outages: Outages, rights: Rights) -> tuple[Floats, Floats]:
     """The MW and the price of each right, from selling what passes the test together with the held ones."""
-    engine, path = _engine(outages, rights, ~rights.held)
+    engine, path = _engine(nodal_market(outages).network, rights, ~rights.held)
     cleared = engine.clear(prices=True)
     mw = np.where(rights.held, rights.mw, cleared.accepted_mw[0][0])
     return mw, np.where(rights.held, np.nan, cleared.price[0, path])
 
 
-def _engine(outages: Outages, rights: Rights, bidding: Bools) -> tuple[Engine, Ints]:
+def _engine(grid: Network, rights: Rights, bidding: Bools) -> tuple[Engine, Ints]:
     """A node per path, where what is bought is minus the injection. Also each right's path."""
-    buses, grid = outages.grid.buses, nodal_market(outages).network
+    buses = grid.nodes
     ends, path = np.unique(np.column_stack([rights.source, rights.sink]), axis=0, return_inverse=True)
     path, links = path.ravel(), sparse.eye_array(len(grid.transfers.names))
     to_grid = sparse.block_diag([incidence(ends[:, 1], ends[:, 0], len(buses)), links], format="csr")

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fbmc.arrays import Bools, Floats, sum_by
+from fbmc.arrays import Bools, Floats, Ints, membership, sum_by
 from fbmc.capacity.borders import Borders
 from fbmc.capacity.coupling import Coupling
 from fbmc.clearing.curves import Curves
+from fbmc.clearing.rolling.state import operating_cost
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones
 from fbmc.market.design import Outcome
@@ -43,7 +44,8 @@ def settle(outcome: Outcome, curves: Curves, renewable: Bools) -> dict[str, Floa
     served = np.maximum(load, 0)
     paid = of_loads(served) * outcome.bus_price
     earned = (of_generators(generation) + of_loads(served - load)) * outcome.bus_price
-    cost, value = of_generators(curves.supply.cost(generation)), of_loads(curves.value(load))
+    cost = of_generators(curves.supply.cost(generation) + operating_cost(outcome.operation))
+    value = of_loads(curves.value(load))
     unused = curves.forecast.available_mw - generation
     return {
         "generation_cost": cost,
@@ -55,6 +57,14 @@ def settle(outcome: Outcome, curves: Curves, renewable: Bools) -> dict[str, Floa
         "market_shed_mwh": of_loads(curves.unserved(load)),
         "market_curtailed_mwh": of_generators(np.where(renewable & np.isfinite(unused), unused, 0)),
     }
+
+
+def make_whole(outcome: Outcome, curves: Curves, hours: Floats, window: Ints) -> tuple[Floats, Floats]:
+    """Each generator's revenue and avoidable cost over the steps that each window keeps, (windows, generators)."""
+    output, supply = outcome.schedule.generation_mw, curves.supply
+    cost = supply.cost(output) - supply.cost(0 * output) + operating_cost(outcome.operation)
+    over_window = membership(window, int(window.max()) + 1) * hours
+    return over_window @ (output * outcome.bus_price[:, supply.generator_bus]), over_window @ cost
 
 
 def commercial_exchanges(coupling: Coupling, transfer_mw: Floats, physical_mw: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""What a forecast error costs by itself: the fewest moves that restore the balance, the cheapest first, on no grid."""
+"""Redispatch with no grid limits. What it costs more with a forecast error than with none is the cost of balancing."""
 
 import numpy as np
 from scipy import sparse
@@ -6,15 +6,25 @@ from scipy import sparse
 from fbmc.arrays import Floats, incidence, membership
 from fbmc.case.model import Case, Schedule
 from fbmc.clearing.curves import Curves
-from fbmc.clearing.engine import Engine
 from fbmc.clearing.network import Network, Transfers, no_limits
+from fbmc.clearing.rolling.engine import Chronology, engine_for
+from fbmc.clearing.rolling.formulation import Attachment
+from fbmc.clearing.rolling.state import Operation
 from fbmc.grid.power_flow import Grid
 from fbmc.redispatch.operators import keeping_positions, operators_of
-from fbmc.redispatch.remedial import FEWEST, move_bids
+from fbmc.redispatch.remedial import FEWEST, move_bids, move_cost
+from fbmc.settings.scenario import RedispatchSettings
 
 
 def balancing(
-    case: Case, grid: Grid, curves: Curves, start: Schedule, markup: float, kept_mw: Floats | None
+    case: Case,
+    grid: Grid,
+    curves: Curves,
+    start: Schedule,
+    settings: RedispatchSettings,
+    kept_mw: Floats | None,
+    chronology: Chronology | None,
+    scheduled: Operation | None,
 ) -> tuple[Floats, Floats]:
     """The cost per hour, (steps, generators), and the MW shed, (steps, loads). Links between islands may help."""
     operators, islands = operators_of(case), len(grid.slack)
@@ -29,6 +39,8 @@ def balancing(
     network = Network(grid.buses[first], transfers, balances, no_limits(len(start.load_mw), balances.shape[1]))
     if kept_mw is not None:
         network = keeping_positions(network, operators.names, area[first], kept_mw)
-    bids = move_bids(case, curves, start, markup).grouped(node, len(first))
-    up_mw, down_mw, shed_mw = Engine(bids, network, FEWEST["volume"]).clear().accepted_mw
-    return curves.supply.total(bids.blocks[0].cost(up_mw) + bids.blocks[1].cost(down_mw)), shed_mw
+    bids = move_bids(case, curves, start, settings.markup).grouped(node, len(first))
+    to_links = np.eye(len(grid.links))[:, links]
+    attached = Attachment(start.generation_mw, to_links, start.link_mw * ~to_links.any(axis=1), scheduled)
+    cleared = engine_for(chronology, curves, bids, network, attached, FEWEST[settings.objective]).clear()
+    return move_cost(curves, bids, cleared, scheduled), cleared.accepted_mw[2]

@@ -18,9 +18,15 @@ def after_outturn(market: Schedule, forecast: Curves, actual: Curves, renewable:
     generation = np.where(
         changed, real.available_mw, np.clip(market.generation_mw, real.must_run_mw, real.available_mw)
     )
-    inelastic = np.maximum(market.load_mw + actual.firm_mw - forecast.firm_mw, np.minimum(actual.firm_mw, 0))
+    generation[:, actual.dumps] = market.generation_mw[:, actual.dumps]
+    inelastic = actual.firm_mw - forecast.unserved(market.load_mw) + spared(market, forecast, actual)
     elastic = np.maximum(market.load_mw, 0) * _growth(forecast, actual) + actual.firm_mw
     return Schedule(generation, np.where(actual.elastic, elastic, inelastic), market.link_mw)
+
+
+def spared(market: Schedule, forecast: Curves, actual: Curves) -> Floats:
+    """(steps, loads): what the market shed of a load that then does not turn up."""
+    return np.asarray(np.clip(forecast.firm_mw - actual.firm_mw, 0, np.maximum(forecast.unserved(market.load_mw), 0)))
 
 
 def _growth(forecast: Curves, actual: Curves) -> Floats:

@@ -8,10 +8,13 @@ import pandas as pd
 from fbmc.arrays import Floats, Ints, sum_by
 from fbmc.case.model import Case, Schedule
 from fbmc.clearing.bids import SIGN, Bids, Block, Kind
-from fbmc.clearing.curves import Curves, shedding
-from fbmc.clearing.engine import Engine
+from fbmc.clearing.cleared import Cleared
+from fbmc.clearing.curves import Curves, dumping, shedding
 from fbmc.clearing.network import Transfers
 from fbmc.clearing.physical import physical_network
+from fbmc.clearing.rolling.engine import Chronology, engine_for
+from fbmc.clearing.rolling.formulation import Attachment
+from fbmc.clearing.rolling.state import Operation, operating_cost
 from fbmc.errors import StudyError
 from fbmc.grid.outages import Outages
 from fbmc.grid.power_flow import Grid
@@ -21,7 +24,8 @@ from fbmc.settings.scenario import RedispatchSettings
 
 _FREE_MOVE_RELUCTANCE = 1e-3
 """Links and phase shifters stay where they are unless that helps, but move before any generator does."""
-FEWEST = {"cost": (), "volume": ((Kind.SHED,), (Kind.UP, Kind.DOWN))}
+_LAST_RESORTS = (Kind.SHED, Kind.DUMP)
+FEWEST = {"cost": (), "volume": (_LAST_RESORTS, (Kind.UP, Kind.DOWN))}
 """Shedding is no volume, so it must come first, or it would replace every move up."""
 
 
@@ -38,6 +42,7 @@ class Redispatched:
     off_key_mw: Floats
     """(steps, buses)"""
     constraints: pd.DataFrame
+    operation: Operation
 
 
 def redispatch(
@@ -48,11 +53,12 @@ def redispatch(
     start: Schedule,
     kept_mw: Floats | None = None,
     gsk: ShiftKeys | None = None,
+    chronology: Chronology | None = None,
+    scheduled: Operation | None = None,
 ) -> Redispatched:
     """Without cooperation, `kept_mw` has each operator's net position. With a `gsk`, it is countertrade."""
     grid, supply, shifters = outages.grid, curves.supply, movable_shifters(case, outages.grid)
     bids, fewest = move_bids(case, curves, start, settings.markup), FEWEST[settings.objective]
-    up, down, _ = bids.blocks
     from_links = (grid.link_injection @ start.link_mw.T).T
     bids = replace(bids, fixed_mw=bids.fixed_mw + from_links)
     network = physical_network(outages, _free_moves(case, grid, shifters, start.link_mw), shifters)
@@ -61,9 +67,12 @@ def redispatch(
         network = keeping_positions(network, operators.names, operators.of_bus, kept_mw + operators.sum(from_links))
     if gsk:
         bids, network = along_keys(bids, network, gsk)
-    cleared = Engine(bids, network, ((Kind.SHED,), OFF_KEY, *fewest[1:]) if gsk else fewest).clear()
+        fewest = (_LAST_RESORTS, OFF_KEY, *fewest[1:])
+    to_links = np.eye(len(grid.links), len(network.transfers.names))
+    attached = Attachment(start.generation_mw, to_links, start.link_mw, scheduled)
+    cleared = engine_for(chronology, curves, bids, network, attached, fewest).clear()
 
-    up_mw, down_mw, shed_mw, *off_key = cleared.accepted_mw
+    up_mw, down_mw, shed_mw, dumped_mw, *off_key = cleared.accepted_mw
     both_ways = (np.minimum(supply.total(up_mw), supply.total(down_mw)) > 1e-3).any(axis=0)
     if both_ways.any():
         raise StudyError(
@@ -72,31 +81,49 @@ def redispatch(
         )
     link_change, shift_change, zone_move = np.split(cleared.transfer_mw, np.cumsum([len(grid.links), len(shifters)]), 1)
     generation = start.generation_mw + supply.total(up_mw - down_mw)
+    generation[:, curves.dumps] -= dumped_mw
     final = Schedule(generation, start.load_mw - shed_mw, start.link_mw + link_change)
     flow = grid.flows(curves.injection(final.generation_mw, final.load_mw), final.link_mw)
     flow += shift_change @ grid.shift_flows(grid.select(shifters).toarray())
-    cost = supply.total(up.cost(up_mw) + down.cost(down_mw))
+    cost = move_cost(curves, bids, cleared, scheduled)
     off_key_mw = sum_by(off_key[0] + off_key[1], gsk.buses, len(grid.buses)) if gsk else zone_move
     return Redispatched(
-        final, grid.shift_deg[shifters] + shift_change, flow, cost, zone_move, off_key_mw, cleared.constraints
+        final,
+        grid.shift_deg[shifters] + shift_change,
+        flow,
+        cost,
+        zone_move,
+        off_key_mw,
+        cleared.constraints,
+        cleared.operation,
     )
 
 
 def move_bids(case: Case, curves: Curves, start: Schedule, markup: float) -> Bids:
-    """Up, down and shedding, per bus."""
+    """Up, down, shedding and dumping, per bus."""
     supply, now = curves.supply, curves.supply.fill(start.generation_mw)
+    paid = markup * ~np.isin(supply.generator, curves.dumps)
 
     def block(kind: Kind, quantity_mw: Floats, column: str) -> Block:
         own = case.numbers("generators", column)[supply.generator]
-        price = np.where(np.isnan(own), supply.marginal_cost(start.generation_mw), own) + SIGN[kind] * markup
-        return Block(kind, supply.bus, quantity_mw, price, np.where(np.isnan(own), supply.slope, 0))
+        price = np.where(np.isnan(own), supply.marginal_cost(start.generation_mw), own) + SIGN[kind] * paid
+        return Block(kind, supply.bus, quantity_mw, price, np.where(np.isnan(own), supply.slope, 0), supply.generator)
 
     blocks = (
         block(Kind.UP, supply.fill(curves.forecast.available_mw) - now, "up_cost"),
         block(Kind.DOWN, now - supply.fill(curves.forecast.must_run_mw), "down_cost"),
         shedding(curves, np.maximum(start.load_mw, 0), np.arange(len(curves.load_bus))),
+        dumping(curves, curves.dumpable_mw + start.generation_mw[:, curves.dumps]),
     )
     return Bids(blocks, curves.injection(start.generation_mw, start.load_mw))
+
+
+def move_cost(curves: Curves, bids: Bids, cleared: Cleared, scheduled: Operation | None) -> Floats:
+    """Per hour, (steps, generators): the moves of `move_bids`, and the change in starts and in stored energy."""
+    up, down, _, dumped = (block.cost(mw) for block, mw in zip(bids.blocks[:4], cleared.accepted_mw, strict=False))
+    cost = curves.supply.total(up + down) + operating_cost(cleared.operation) - operating_cost(scheduled or {})
+    cost[:, curves.dumps] += dumped
+    return cost
 
 
 def movable_shifters(case: Case, grid: Grid) -> Ints:

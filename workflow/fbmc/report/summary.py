@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from fbmc.case.schema import DUMP_PREFIX
+from fbmc.clearing.rolling.state import COSTS
 from fbmc.market.settlement import EQUAL_WITHIN
 from fbmc.report.swept import swept_columns
 from fbmc.report.totals import final_totals
 from fbmc.results import Results
 from fbmc.settings.scenario import AUCTIONS
+from fbmc.store import read_table
 
 CONFIDENCE = 0.95
 _REDISPATCH = [
@@ -39,7 +42,7 @@ def _row(results: Results, scenario: str) -> Row:
     prices = results.table("prices", scenario).groupby("time")["price"]
     unconverged = hours.index[:0]
     if "refinement" in stages:
-        converged = results.table("refinement", scenario).groupby("time")["converged"].any()
+        converged = results.table("refinement", scenario).groupby("time")["converged"].last()
         unconverged = converged.index[~converged]
     return {
         "scenario": scenario,
@@ -70,11 +73,27 @@ def _optional(results: Results, scenario: str) -> Row:
         row |= _sums(results.table("redispatch", scenario)[["countertrade_mwh", "off_key_mwh"]])
     if settings["market"]["design"] in AUCTIONS:
         row |= _sums(results.table("auction", scenario)[["auction_revenue", "unused_capacity_mwh", "adverse_flow_mwh"]])
+    if settings["market"]["chronological"]:
+        row |= _chronological(results, scenario)
     if "ftr" in stages:
         row |= _sums(results.table("ftr_adequacy", scenario)[["ftr_revenue", "ftr_payout", "ftr_shortfall"]])
     if "charges" in stages:
         row |= _sums(results.table("complementary_charges", scenario)[["complementary_charge"]])
     return row
+
+
+def _chronological(results: Results, scenario: str) -> Row:
+    commitment, windows = results.table("commitment", scenario), results.table("windows", scenario)
+    buses = read_table(results.store.case_table("buses"))["bus"]
+    dumps = results.table("dispatch", scenario, generator=list(DUMP_PREFIX + buses))
+    hours = dumps["time"].map(results.steps.set_index("time")["hours"]).astype(float)
+    return {
+        **_sums(commitment[list(COSTS)]),
+        **_sums(results.table("make_whole", scenario)[["make_whole_payment"]]),
+        "market_dumped_mwh": -(dumps["market_mw"] * hours).sum(),
+        "dumped_mwh": -(dumps["final_mw"] * hours).sum(skipna=False),
+        "mip_gap": windows["mip_gap"][windows["stage"].isin(("market", "redispatch"))].max(),
+    }
 
 
 def _sums(table: pd.DataFrame) -> Row:

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from fbmc.case.schema import DUMP_PREFIX
 from fbmc.report.totals import TOTALS
+from fbmc.store import STAGE_TABLES
 
 if TYPE_CHECKING:
     from fbmc.chunks import Chunk
     from fbmc.results import Reader
 
 _LABELS = ["cne", "contingency", "direction"]
+_PLANTS = ("commitment", "storage", "hydro")
 _MARKET = (
     "prices",
     "nodal_prices",
@@ -24,12 +27,14 @@ _MARKET = (
     "welfare",
     "splitting",
     "auction",
-    "bid_curves",
-    "capacity_bids",
+    "make_whole",
+    *_PLANTS,
 )
 _STORED = {
     **{name: ("market", name) for name in _MARKET},
     **{name: ("redispatch", name) for name in ("flows", "shifters", "operators", "countertrade")},
+    **{name: ("auction", name) for name in ("bid_curves", "capacity_bids")},
+    **{f"final_{name}": ("redispatch", name) for name in _PLANTS},
     "redispatch": ("redispatch", "costs"),
     **{f"base_case_{name}": ("base_case", name) for name in ("dispatch", "loads", "links", "flows")},
     "refinement": ("refinement", "history"),
@@ -65,7 +70,7 @@ def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
     found = [part for part in parts if part is not None]
     if not found:
         return None
-    return stack(found)
+    return _without_idle_dumps(reader, stack(found)) if name == "base_case_dispatch" else stack(found)
 
 
 def absent_because(name: str) -> str:
@@ -82,13 +87,31 @@ def stack(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
+def _without_idle_dumps(reader: "Reader", rows: pd.DataFrame) -> pd.DataFrame:
+    if "generator" not in rows or not reader.settings["market"]["chronological"]:
+        return rows
+    dumps = [name for name in rows["generator"].unique() if name.startswith(DUMP_PREFIX)]
+    return rows[~rows["generator"].isin(dumps) | (rows.filter(regex="mw$") < -1e-6).any(axis=1)]
+
+
 def _schedule(table: str) -> Callable[["Reader", "Chunk"], pd.DataFrame]:
     def read(reader: "Reader", chunk: "Chunk") -> pd.DataFrame:
         if "redispatch" in reader.folders:
-            return reader.needed("redispatch", table, chunk)
-        return reader.needed("market", table, chunk).assign(final_mw=np.nan)
+            rows = reader.needed("redispatch", table, chunk)
+        else:
+            rows = reader.needed("market", table, chunk).assign(final_mw=np.nan)
+        return _without_idle_dumps(reader, rows)
 
     return read
+
+
+def _windows(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
+    stages = [stage for stage in reader.folders if "windows" in STAGE_TABLES[stage]]
+    found = {stage: rows for stage in stages if (rows := reader.read(stage, "windows", chunk)) is not None}
+    if not found:
+        return None
+    windows = stack([rows.assign(stage=stage) for stage, rows in found.items()])
+    return windows[["time", "stage", "chain", "mip_gap"]].sort_values("time", kind="stable")
 
 
 def _gsk(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
@@ -147,7 +170,7 @@ def _base_case_net_positions(reader: "Reader", chunk: "Chunk") -> pd.DataFrame |
         return None
     zones, parts = reader.needed("zones", "zones", chunk), []
     for table, key, sign in (("dispatch", "generator", 1), ("loads", "load", -1)):
-        rows = reader.needed("base_case", table, chunk).merge(reader.case(f"{key}s")[[key, "bus"]]).merge(zones)
+        rows = reader.needed("base_case", table, chunk).merge(reader.case[f"{key}s"][[key, "bus"]]).merge(zones)
         parts.append(rows[["time", "zone"]].assign(mw=sign * rows["mw"]))
     nothing = reader.times(chunk).to_frame().merge(zones[["zone"]].drop_duplicates(), how="cross").assign(mw=0.0)
     return stack([nothing, *parts]).groupby(["time", "zone"], as_index=False).sum()
@@ -160,6 +183,7 @@ _COMPOSED: dict[str, Callable[["Reader", "Chunk"], pd.DataFrame | None]] = {
     "gsk": _gsk,
     "base_case_net_positions": _base_case_net_positions,
     "relaxations": _relaxations,
+    "windows": _windows,
 }
 OVER_PERIOD = (*TOTALS, "complementary_charges", "charges")
 NAMES = sorted([*_STORED, *_TIMELESS, *_COMPOSED, *TOTALS])

@@ -7,11 +7,18 @@ import pandas as pd
 
 from fbmc.errors import listing, shortened
 from fbmc.results import Results
+from fbmc.settings.forecast import ViewSettings
 
 _WIDTH = 110
+_FURTHER = [
+    *("balancing_cost", "countertrade_mwh", "start_cost", "stored_cost", "make_whole_payment", "auction_revenue"),
+    *("unused_capacity_mwh", "adverse_flow_mwh", "ftr_revenue", "ftr_payout", "complementary_charge"),
+]
 _DOUBTS = {
     "market_shed_mwh": "The market sheds {:,.1f} MWh of load.",
     "shed_mwh": "Redispatch sheds {:,.1f} MWh of load.",
+    "market_dumped_mwh": "The market dumps {:,.1f} MWh of surplus, at `voll`.",
+    "dumped_mwh": "After redispatch, {:,.1f} MWh of surplus are dumped, at `voll`.",
     "unconverged_hours": "RAM refinement did not settle in {:,g} h. See the table `refinement`.",
     "relaxed_hours": "Network limits had to give way in {:,g} h. See the table `relaxations`.",
     "ftr_shortfall": "The congestion rent falls short of the FTRs' payouts by {:,.2f}. See the table `ftr_adequacy`.",
@@ -26,6 +33,7 @@ def summary_text(results: Results, summary: pd.DataFrame, grid_check: pd.DataFra
         "",
         _comparison(summary, conditions(results)),
         "",
+        *_further(summary),
     ]
     lines += [
         "Assumptions and notes:",
@@ -48,8 +56,16 @@ def doubts(results: Results, summary: pd.DataFrame) -> list[tuple[str, str]]:
         if column in summary
         for _, row in summary[summary[column] > 1e-3].iterrows()
     ]
+    if "mip_gap" in summary:
+        for _, row in summary[summary["mip_gap"] > 0].iterrows():
+            slack = row["mip_gap"] * abs(row["generation_cost"])
+            text = f"The MIP gap is up to {row['mip_gap']:.2%}, so differences below about {slack:,.0f} may be chance."
+            found.append((row["scenario"], text))
     if max(conditions(results)) > 0:
-        text = "The scenarios differ in their series, outturn or `voll`. Welfare is ranked only among those that agree."
+        text = (
+            "The scenarios differ in their series, outturn, `voll` or `chronological`. "
+            "Welfare is ranked only among those that agree."
+        )
         found += [(name, text) for name in results.scenarios]
     for name in (name for name, stages in results.plan.scenarios.items() if "ftr" in stages):
         worst = results.table("ftr_overloads", name).groupby("cne")["overload_mw"].max().sort_values(ascending=False)
@@ -62,7 +78,13 @@ def doubts(results: Results, summary: pd.DataFrame) -> list[tuple[str, str]]:
 def conditions(results: Results) -> list[int]:
     """A number per scenario, equal for those whose welfare can be compared."""
     seen = [
-        (own["market"]["voll"], own["forecast"]["level"], own["forecast"]["day_ahead"], own["redispatch"]["outturn"])
+        (
+            own["market"]["voll"],
+            own["market"]["chronological"],
+            own["forecast"]["level"],
+            own["forecast"]["day_ahead"],
+            own["redispatch"]["outturn"],
+        )
         for own in results.settings["scenarios"].values()
     ]
     return [seen.index(each) for each in seen]
@@ -82,10 +104,28 @@ def _comparison(summary: pd.DataFrame, alike: list[int]) -> str:
     return shown.set_axis(summary["scenario"].to_list()).to_string()
 
 
+def _further(summary: pd.DataFrame) -> list[str]:
+    """The figures of the features that the study uses."""
+    used = summary.set_index("scenario").reindex(columns=_FURTHER).rename_axis(None)
+    used = used.loc[:, (used.abs() > 1e-3).any()].dropna(how="all")
+    shown = (used.round() + 0.0).map(lambda value: "-" if pd.isna(value) else f"{value:,.0f}")
+    shown.columns = pd.Index([" " + name.replace("_mwh", " MWh").replace("_", " ") for name in used.columns])
+    return [shown.to_string(), ""] if used.size else []
+
+
 def _assumptions(results: Results) -> Iterator[tuple[str, str]]:
     for name, settings in results.settings["scenarios"].items():
         stages = results.plan.scenarios[name]
-        yield name, "Steps are independent: no unit commitment, ramps or storage."
+        if not settings["market"]["chronological"]:
+            yield name, "Steps are independent: no unit commitment, ramps or storage."
+        else:
+            yield name, "Windows of {window_h} h keep {keep_h} h.".format(**settings["chronological"])
+            if settings["chronological"]["commitment"] == "relaxed":
+                yield name, "Commitment is relaxed: units may be partly on, which understates costs."
+        if "auction" in stages and settings["auction"]["forecast"]:
+            yield name, "Traders bid for capacity on a forecast of their own."
+        if "domain" in stages and settings["forecast"]["d2"] != ViewSettings().model_dump(mode="json"):
+            yield name, "The domain rests on a D-2 forecast with factors or errors."
         if "redispatch" not in stages:
             continue
         contingencies = settings["security"]["contingencies"]
@@ -96,7 +136,7 @@ def _assumptions(results: Results) -> Iterator[tuple[str, str]]:
             yield name, f"The grid is kept secure against the outage of {which}."
         outturn = settings["redispatch"]["outturn"]
         if not outturn:
-            yield name, "Perfect forecasts: redispatch meets the day-ahead series."
+            yield name, "No error after the market: redispatch meets the day-ahead series."
         elif outturn["draws"] > 1:
             yield name, f"Figures after redispatch are means over {outturn['draws']:,} sampled outturns."
         else:

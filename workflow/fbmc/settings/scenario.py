@@ -69,6 +69,23 @@ AUCTIONS = ("explicit_auction", "coordinated_auction")
 class MarketSettings(Settings):
     design: Design = "flow_based"
     voll: float = Field(3000.0, gt=0, le=1e6)
+    chronological: bool = False
+
+
+class ChronologicalSettings(Settings):
+    window_h: int = Field(48, ge=1, le=100_000)
+    keep_h: int = Field(24, ge=1)
+    commitment: Literal["binary", "relaxed"] = "binary"
+    mip_gap: float = Field(0.001, ge=0, lt=1)
+    solver: str = "highs"
+    step_mw: float = Field(10.0, gt=0)
+    chunks: Literal["linked", "independent"] = "linked"
+
+    @model_validator(mode="after")
+    def _keeps_no_more(self) -> Self:
+        if self.keep_h > self.window_h:
+            raise ValueError(f"`keep_h` is {self.keep_h}, which is more than `window_h`; lower it")
+        return self
 
 
 class ZoneSettings(Span):
@@ -189,6 +206,7 @@ class ChargeSettings(Settings):
 
 class Scenario(Settings):
     market: MarketSettings = MarketSettings()
+    chronological: ChronologicalSettings = ChronologicalSettings()
     zones: Annotated[
         ZoneSettings | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
     ] = None

@@ -4,22 +4,26 @@ from fbmc import tidy
 from fbmc.market.design import Clearing, Outcome
 from fbmc.stages.job import Job
 from fbmc.stages.markets import market_without_domain
+from fbmc.stages.rolling import Rolling
 
 
-def solve(job: Job) -> Outcome:
-    curves = job.curves("d2")
-    outcome = Clearing(market_without_domain(job, job.settings.base_case.method), curves).clear()
-    if curves.unserved(outcome.schedule.load_mw).max(initial=0) > 1e-3:
+def solve(job: Job, rolling: Rolling) -> Outcome:
+    ahead = rolling.ahead
+    market, curves = market_without_domain(ahead, job.settings.base_case.method), ahead.curves("d2")
+    outcome = Clearing(market, curves, rolling.chain()).clear()
+    if curves.unserved(outcome.schedule.load_mw)[: len(job.times)].max(initial=0) > 1e-3:
         job.notes.append("The base case sheds load, and the capacities that rest on it assume so.")
-    return outcome
+    return outcome.first(len(job.times))
 
 
 def run(job: Job) -> None:
-    outcome = solve(job)
+    rolling = Rolling(job)
+    outcome = solve(job, rolling)
     job.write(
         {
             **job.schedule_tables(mw=outcome.schedule),
             "flows": job.flow_table(mw=job.flows(outcome.schedule)),
             "constraints": tidy.timed(outcome.constraints.drop(columns=["row", "shadow_price"]), job.times),
+            **rolling.tables(),
         }
     )

@@ -23,9 +23,9 @@ from fbmc.grid.outages import find_branches
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones, zones_on
 from fbmc.settings.forecast import Factors, ViewSettings
-from fbmc.settings.scenario import Scenario, ZoneSettings
+from fbmc.settings.scenario import NtcSettings, Scenario, ZoneSettings
 from fbmc.settings.study import CaseSettings, Study
-from fbmc.stages.auctions import read_bids
+from fbmc.stages.auction import read_bids
 from fbmc.stages.charges import read_costs
 from fbmc.stages.ftr import read_rights
 from fbmc.stages.zones import check_clusters, listed_zones
@@ -42,7 +42,7 @@ def check_study(study: Study, case: Case, during: During) -> None:
             check_exists(file)
     faults.stop_if_any()
     with faults.collecting():
-        chunks = chunks_of(study.period, case.times, case.elements, study.case.timezone)
+        chunks = chunks_of(study, case.times, case.elements)
     first_step = during(case.times[0], case.times[0] + pd.Timedelta(seconds=1))
     checker = _Checker(study.case, case, first_step, Grid(case), {})
     # Only the settings that reach a scenario, so that a default which it does not use is no fault.
@@ -61,7 +61,8 @@ def check_study(study: Study, case: Case, during: During) -> None:
         with faults.collecting():
             checker.check_zone_names([scenario.zones for scenario in scenarios.values()])
         with faults.collecting():
-            _check_must_run(checker.grid, chunks, during)
+            if not all(scenario.market.chronological for scenario in scenarios.values()):
+                _check_must_run(checker.grid, chunks, during)
     faults.stop_if_any()
 
 
@@ -91,6 +92,14 @@ class _Checker:
         case, grid, flow_based = self.case, self.grid, scenario.flow_based
         if scenario.ntc.source == "table" and case["ntc"].empty:
             yield lambda: _refuse("ntc.source is `table`, but the case has no `ntc` table. Add one, or use `thermal`.")
+        if scenario.ntc.source is None and len(case["ntc"]) and scenario.ntc.share != NtcSettings().share:
+            yield lambda: _refuse("the case's `ntc` table would override ntc.share. Add `ntc.source: thermal`.")
+        if len(case["hydro"]) and not scenario.market.chronological:
+            yield lambda: _refuse("the case has hydro modules, which need `market.chronological: true`. Set it.")
+        if (solver := scenario.chronological.solver) != "highs":
+            from fbmc.clearing.rolling.pyomo_program import other_solver
+
+            yield lambda: other_solver(solver)
         yield from (partial(self._check_view, scenario, name) for name in _views(scenario))
         if scenario.zones and scenario.zones.cluster:
             # What depends on the clusters' borders is checked by the jobs.

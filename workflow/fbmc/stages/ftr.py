@@ -21,10 +21,13 @@ def run(job: Job) -> None:
         overloads = ftr.overloads(job.outages, rights)
     except SolverError:
         raise StudyError(
-            "the rights that are held send more between AC islands than the links can carry, or less than they "
-            "must. Change those in `ftr.rights`."
+            "the rights that are held join AC islands that no link joins. Remove those from `ftr.rights`."
         ) from None
-    mw, price = (rights.mw, np.full(len(table), np.nan)) if rights.held.all() else ftr.auction(job.outages, rights)
+    mw, price = rights.mw * rights.held, np.full(len(table), np.nan)
+    if len(overloads) and not rights.held.all():
+        job.notes.append("The rights that are held fail the feasibility test, so no more are sold.")
+    elif not rights.held.all():
+        mw, price = ftr.auction(job.outages, rights)
     job.write({"rights": table.assign(mw=mw, price=price), "overloads": overloads})
 
 

@@ -1,10 +1,13 @@
 """Checks a sample of the stored final dispatches against pandapower's DC power flow."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
 from fbmc import tidy
 from fbmc.case.model import Schedule
+from fbmc.case.plants import with_plants
 from fbmc.chunks import Chunk
 from fbmc.errors import StudyError
 from fbmc.grid.pandapower_check import PandapowerGrid
@@ -21,10 +24,14 @@ def run(store: Store, plan: Plan) -> None:
     folders = dict.fromkeys(stages["redispatch"] for stages in plan.scenarios.values() if "redispatch" in stages)
     sample = _sample(case.times, [Chunk.named(name) for name in plan.chunks])
     grid = Grid(case)
-    other = PandapowerGrid(case, grid.slack) if folders else None
+
+    @cache
+    def in_pandapower(chronological: bool) -> PandapowerGrid:
+        return PandapowerGrid(with_plants(case, 0.0) if chronological else case, grid.slack)
+
     checks = []
     for folder in folders:
-        assert other is not None
+        other = in_pandapower(plan.tasks[folder].rolling is not None)
         for time, chunk in sample:
             rows = {
                 table: read_table(store.table(folder, table, chunk.name), [("time", "==", time)])

@@ -7,6 +7,7 @@ from fbmc.capacity.gsk import BaseCase, shift_keys, strategy_per_zone
 from fbmc.chunks import sample_period
 from fbmc.stages import base_case
 from fbmc.stages.job import Job
+from fbmc.stages.rolling import Rolling
 
 
 def run(job: Job) -> None:
@@ -14,7 +15,7 @@ def run(job: Job) -> None:
     job = job.during(sample_period(settings.training, job.axis, "flow_based.training", job.case_settings.timezone))
     assert job.chunk
     job.notes.append(f"Fitted GSKs are trained on the base case from {job.chunk.start} to {job.chunk.end}.")
-    outcome = base_case.solve(job)
+    outcome = base_case.solve(job, Rolling(job))
     injection = job.injection(outcome.schedule)
     fitted = {
         name: gsk_fit.fit(job.grid, job.zones, injection, name == "fitted_nonnegative") for name in settings.fitted

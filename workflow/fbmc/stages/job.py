@@ -12,6 +12,7 @@ from fbmc.arrays import Bools, Floats, sum_by
 from fbmc.capacity.borders import Borders, borders_of
 from fbmc.capacity.zonal_ptdf import Situation
 from fbmc.case.model import Case, Forecast, Schedule
+from fbmc.case.plants import with_plants
 from fbmc.case.schema import DAY_AHEAD
 from fbmc.case.views import forecast_of, suffix_of
 from fbmc.chunks import Chunk
@@ -50,6 +51,8 @@ class Job:
     def case(self) -> Case:
         """With no series: `forecast` reads those that it needs."""
         case = self.store.read_case(self.chunk, series=())
+        if self.settings.market.chronological:
+            case = with_plants(case, self.settings.market.voll)
         return case.with_zones(set(self.zones.names)) if "zones" in self.task.needs else case
 
     @property
@@ -171,12 +174,13 @@ class Job:
 
     def write(self, tables: Tables) -> None:
         """All of the stage's tables. One that does not apply to these settings is written with no columns."""
+        chunk = self.chunk.name if self.chunk else ""
         about = {
             "stage": self.task.stage,
             "settings": self.task.settings,
-            "inputs": self.plan.inputs[self.task.folder],
+            "inputs": self.plan.made_from(self.task.folder, chunk),
             "notes": list(dict.fromkeys(self.notes)),
         }
         for table in stored.STAGE_TABLES[self.task.stage]:
-            path = self.store.table(self.task.folder, table, self.chunk.name if self.chunk else "")
+            path = self.store.table(self.task.folder, table, chunk)
             stored.write_table(path, tables.get(table, pd.DataFrame()), {"table": table, **about})

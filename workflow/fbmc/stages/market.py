@@ -10,34 +10,44 @@ from fbmc.capacity.domain import Domain
 from fbmc.capacity.zonal_ptdf import Situation
 from fbmc.clearing.curves import Curves
 from fbmc.market import settlement
+from fbmc.market.capacity_auction import with_nominations
 from fbmc.market.design import Clearing, Outcome
 from fbmc.market.splitting import price_areas
 from fbmc.settings.scenario import AUCTIONS
 from fbmc.stages import markets
-from fbmc.stages.auctions import clear_after_auction
+from fbmc.stages.auction import auction_table, nominations
 from fbmc.stages.domain_tables import read_term
 from fbmc.stages.job import Job, Tables
+from fbmc.stages.plants import make_whole_table, note_model, plant_tables
+from fbmc.stages.rolling import Rolling
 from fbmc.stages.settlement import settlement_tables
 
 _OF_CONSTRAINTS = ["time", "cne", "contingency", "direction", "mw", "shadow_price", "relaxed_mw", "congestion_rent"]
 
 
 def run(job: Job) -> None:
-    design, curves = job.settings.market.design, job.curves("day_ahead")
-    setup = markets.setup_of(job)
-    tables, relaxed, nominated_mw = setup.tables, setup.broken, None
+    design, curves, setup = job.settings.market.design, job.curves("day_ahead"), markets.setup_of(job)
+    rolling = Rolling(job)
+    ahead = rolling.ahead
+    solved = setup if ahead is job else markets.setup_of(ahead)
+    market, tables, relaxed, nominated_mw = solved.market, setup.tables, setup.broken, None
+    if design in AUCTIONS and solved.coupling:
+        market, nominated_mw = with_nominations(market, solved.coupling, nominations(ahead)), nominations(job)
+    bidding = curves if ahead is job else ahead.curves("day_ahead")
+    outcome = Clearing(market, bidding, rolling.chain()).clear(prices=True).first(len(job.times))
     if design in AUCTIONS:
-        outcome, nominated_mw, given_way, sold = clear_after_auction(job, setup, curves)
-        tables, relaxed = tables | sold, [*relaxed, given_way]
-    else:
-        outcome = Clearing(setup.market, curves).clear(prices=True)
+        tables["auction"] = auction_table(job, setup, outcome, curves)
+        relaxed = [*relaxed, job.read("auction", "constraints")]
+    note_model(job, curves)
+    if outcome.operation:
+        tables |= plant_tables(job, outcome.operation, priced=True) | make_whole_table(job, outcome, curves)
     zone, dead = {"zone": job.zones.names}, _without_market(job)
     price, seen = settlement.zone_prices(outcome, curves, job.zones), job.situation(outcome.schedule)
     if design == "nodal":
         bus_price = np.where(dead[job.zones.of_bus], np.nan, outcome.bus_price)
         tables["nodal_prices"] = tidy.long(job.times, {"bus": job.grid.buses}, price=bus_price)
     if design == "market_splitting":
-        tables["splitting"] = _splitting(job, curves, np.where(dead, np.nan, price))
+        tables["splitting"] = _splitting(job, rolling, curves, np.where(dead, np.nan, price))
     if job.task.needs.get("margins", "").startswith("refinement") and not job.differs("d2"):
         job.notes.append(
             "With no error in the D-2 forecast, RAM refinement sees the true market outcome, which no operator can."
@@ -52,6 +62,7 @@ def run(job: Job) -> None:
             **job.schedule_tables(market_mw=outcome.schedule),
             **settlement_tables(job, outcome, curves, setup.coupling, seen, nominated_mw),
             **tables,
+            **rolling.tables(),
         }
     )
 
@@ -64,8 +75,9 @@ def _without_market(job: Job) -> Bools:
     return ~np.isin(job.zones.island, job.zones.island[job.zones.of_bus[buses]])
 
 
-def _splitting(job: Job, curves: Curves, price: Floats) -> pd.DataFrame:
-    whole = Clearing(markets.market_without_domain(job, "uniform"), curves).clear(prices=True)
+def _splitting(job: Job, rolling: Rolling, curves: Curves, price: Floats) -> pd.DataFrame:
+    uniform, bidding = markets.market_without_domain(rolling.ahead, "uniform"), rolling.ahead.curves("day_ahead")
+    whole = Clearing(uniform, bidding, rolling.chain("system price")).clear(prices=True).first(len(job.times))
     return tidy.long(
         job.times,
         {"zone": job.zones.names},

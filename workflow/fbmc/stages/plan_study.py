@@ -24,7 +24,7 @@ def run(store: Store, study: Study) -> None:
 
 
 def make_plan(study: Study, case: Case, case_checksum: str) -> Plan:
-    tasks, chunks = tasks_of(study), chunks_of(study.period, case.times, case.elements, study.case.timezone)
+    tasks, chunks = tasks_of(study), chunks_of(study, case.times, case.elements)
     inputs: dict[str, str] = {}
     for folder, task in tasks.by_folder.items():
         own = (checksums.of_file(Path(file)) for file in task.files)
@@ -32,5 +32,11 @@ def make_plan(study: Study, case: Case, case_checksum: str) -> Plan:
     steps = max(int(case.times.searchsorted(c.end)) - int(case.times.searchsorted(c.start)) for c in chunks)
     size = Size(len(case["buses"]), len(case["branches"]), case.elements, steps)
     return Plan(
-        study.model_dump(mode="json"), [c.name for c in chunks], tasks.by_scenario, tasks.by_folder, inputs, size
+        study.model_dump(mode="json"),
+        [c.name for c in chunks],
+        tasks.by_scenario,
+        tasks.by_folder,
+        inputs,
+        size,
+        str(case.times[0]),
     )

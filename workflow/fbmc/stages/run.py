@@ -21,6 +21,6 @@ def run_stage(stage: str, store: Store, folder: str = "", chunk: str = "") -> No
     try:
         module.run(job)
     except SolverError as error:
-        raise StudyError(f"{where}, step {job.times[error.step]}: {error}.") from None
+        raise StudyError(f"{where}, step {job.axis[job.axis >= job.times[0]][error.step]}: {error}.") from None
     except StudyError as error:
         raise StudyError(f"{where}: {error}") from None

@@ -18,6 +18,7 @@ from fbmc.report.csv_text import as_text
 from fbmc.settings.scenario import ZoneSettings
 from fbmc.settings.study import CaseSettings
 from fbmc.stages.job import Job
+from fbmc.stages.rolling import Rolling
 from fbmc.store import write_text
 
 
@@ -94,11 +95,12 @@ def _clustered(job: Job, settings: ZoneSettings) -> Names:
 def _nodal_prices(job: Job, period: Chunk) -> list[Floats]:
     """A chunk's worth of steps at a time, each weighted by its length."""
     times, size = job.times[(job.times >= period.start) & (job.times < period.end)], job.plan.size.steps_per_chunk
+    size = len(times) if job.settings.market.chronological else size
     market, prices = nodal_market(job.outages), []
     for start, end in zip(times[::size], [*times[size::size], period.end], strict=True):
         part = job.during(Chunk(start, end))
         try:
-            price = Clearing(market, part.curves("day_ahead")).clear(prices=True).bus_price
+            price = Clearing(market, part.curves("day_ahead"), Rolling(part).chain()).clear(prices=True).bus_price
         except SolverError as error:
             raise StudyError(f"at {part.times[error.step]}, {error}.") from None
         prices.append(price * np.sqrt(part.case.hours)[:, None])

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from fbmc.case.source import Import
-from fbmc.errors import StudyError, listing
+from fbmc.errors import StudyError
 from fbmc.settings.study import CaseSettings
 
 CREDIT = "RTS-GMLC data: DOE/NREL/ALLIANCE. Credit them in any publication that uses these results."
@@ -26,8 +26,8 @@ def read(folder: Path, settings: CaseSettings) -> Import:
 
 def _read(folder: Path) -> Import:
     found = Import(notes=[CREDIT])
-    files = {name: folder / "SourceData" / f"{name}.csv" for name in ("bus", "branch", "dc_branch", "gen")}
-    bus, branch, link, gen = (pd.read_csv(path) for path in files.values())
+    files = {name: folder / "SourceData" / f"{name}.csv" for name in ("bus", "branch", "dc_branch", "gen", "storage")}
+    bus, branch, link, gen, reservoirs = (pd.read_csv(path) for path in files.values())
 
     def add(table: str, file: str, **columns: pd.Series) -> None:
         found.add(table, str(files[file]), pd.DataFrame(columns))
@@ -59,9 +59,9 @@ def _read(folder: Path) -> Import:
         pmax_mw=link["MW Load"],
     )
 
-    idle = gen["Unit Type"].isin(("STORAGE", "SYNC_COND"))
-    found.notes.append(f"Storage and synchronous condensers are left out: {listing(gen['GEN UID'][idle])}.")
-    gen = gen[~idle]
+    found.note("Synchronous condensers are left out", gen["GEN UID"][gen["Unit Type"] == "SYNC_COND"])
+    add("storage", "storage", **_storage(gen[gen["Unit Type"] == "STORAGE"], reservoirs))
+    gen = gen[~gen["Unit Type"].isin(("STORAGE", "SYNC_COND"))]
     add(
         "generators",
         "gen",
@@ -71,6 +71,7 @@ def _read(folder: Path) -> Import:
         cost=_full_load_heat_rate(gen) / 1000 * gen["Fuel Price $/MMBTU"] + gen["VOM"],
         carrier=gen["Category"],
         renewable=gen["Unit Type"].isin(_RENEWABLE),
+        **_commitment(gen[~gen["Unit Type"].isin(_RENEWABLE)]),
     )
 
     loaded = bus[bus["MW Load"] > 0]
@@ -87,6 +88,32 @@ def _read(folder: Path) -> Import:
         available = available.clip(upper=pmax[available.columns].astype(float), axis=1)
         found.add("availability" + view, series / f"*/{prefix}*", available.reset_index())
     return found
+
+
+def _commitment(gen: pd.DataFrame) -> dict[str, pd.Series]:
+    """Every start is a cold one. The cost per MWh is that at full load, so it includes the no-load cost."""
+    return {
+        "min_stable_mw": gen["PMin MW"],
+        "start_cost": gen["Start Heat Cold MBTU"] * gen["Fuel Price $/MMBTU"] + gen["Non Fuel Start Cost $"],
+        "min_up_h": gen["Min Up Time Hr"],
+        "min_down_h": gen["Min Down Time Hr"],
+        "ramp_mw_per_h": 60 * gen["Ramp Rate MW/Min"],
+    }
+
+
+def _storage(gen: pd.DataFrame, reservoirs: pd.DataFrame) -> dict[str, pd.Series]:
+    upper = reservoirs[reservoirs["position"] == "head"].set_index("GEN UID")
+    each_way = (gen["Storage Roundtrip Efficiency"] / 100) ** 0.5
+    return {
+        "storage": gen["GEN UID"],
+        "bus": gen["Bus ID"],
+        "energy_mwh": 1000 * gen["GEN UID"].map(upper["Max Volume GWh"]),
+        "initial_mwh": 1000 * gen["GEN UID"].map(upper["Initial Volume GWh"]),
+        "discharge_mw": gen["PMax MW"],
+        "charge_mw": gen["Pump Load MW"],
+        "charge_efficiency": each_way,
+        "discharge_efficiency": each_way,
+    }
 
 
 def _full_load_heat_rate(gen: pd.DataFrame) -> pd.Series:

@@ -1,4 +1,4 @@
-"""The market stage's explicit and coordinated auctions: the bids, the sale, the energy market, and their tables."""
+"""Explicit and coordinated auctions: the bids, the sale of capacity, and what the energy market makes of it."""
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from fbmc.case.scenario_files import read_file
 from fbmc.clearing.bids import Block, Kind
 from fbmc.clearing.curves import Curves
 from fbmc.clearing.network import ListedLimits
+from fbmc.clearing.rolling.engine import Chronology
 from fbmc.errors import StudyError
 from fbmc.market import capacity_auction as sale
 from fbmc.market import settlement
@@ -18,43 +19,65 @@ from fbmc.market.bid_curves import EDGES_MW, bid_curves
 from fbmc.market.design import Clearing, Outcome
 from fbmc.settings.study import CaseSettings
 from fbmc.stages.job import Job, Tables
-from fbmc.stages.markets import Setup
+from fbmc.stages.markets import Setup, setup_of
+from fbmc.stages.rolling import Rolling
 
 
-def clear_after_auction(job: Job, setup: Setup, curves: Curves) -> tuple[Outcome, Floats, pd.DataFrame, Tables]:
-    """The energy market's outcome, the borders' exchanges, the limits that gave way in the auction, and its tables."""
+def run(job: Job) -> None:
+    rolling = Rolling(job)
+    setup, steps = setup_of(rolling.ahead), len(job.times)
     coupling = setup.coupling
     if coupling is None or not len(coupling.borders):
         raise StudyError("The zones have no border, so there is no capacity to auction. Choose another design.")
     offered = sale.offered_capacity(setup.market, coupling)
-    sold, tables = (_on_bids if job.settings.auction.bids else _on_forecast)(job, setup, coupling, offered)
-    nominated = sold.mw[0] - sold.mw[1]
-    outcome = Clearing(sale.with_nominations(setup.market, coupling, nominated), curves).clear(prices=True)
+    if job.settings.auction.bids:
+        sold, tables = _on_bids(rolling.ahead, setup, coupling, offered)
+    else:
+        sold, tables = _on_forecast(rolling.ahead, setup, coupling, offered, rolling.chain())
+    revenue = sold.price * sold.mw if job.settings.auction.pricing == "uniform" else sold.bid_value
+    tables["allocation"] = job.border_table(
+        np.ones(len(job.borders), dtype=bool),
+        allocated_mw=sold.mw[:, :steps],
+        price=sold.price[:, :steps],
+        auction_revenue=revenue[:, :steps] * job.case.hours[:, None],
+    )
+    tables["constraints"] = tidy.timed(sold.constraints[sold.constraints["relaxed_mw"] > 0], rolling.ahead.times)
+    job.write({name: rows[rows["time"] <= job.times[-1]] for name, rows in tables.items()} | rolling.tables())
 
-    exchange = settlement.commercial_exchanges(coupling, outcome.transfer_mw, nominated)
+
+def nominations(job: Job) -> Floats:
+    """(steps, borders). Rights are nominated in full."""
+    direct, opposite = np.split(job.array("auction", "allocation", "allocated_mw"), 2, axis=1)
+    return direct - opposite
+
+
+def auction_table(job: Job, setup: Setup, outcome: Outcome, curves: Curves) -> pd.DataFrame:
+    """The allocation beside the result of the energy market."""
+    assert setup.coupling
+    offered = sale.offered_capacity(setup.market, setup.coupling)
+    exchange = settlement.commercial_exchanges(setup.coupling, outcome.transfer_mw, nominations(job))
     spread = -settlement.zone_prices(outcome, curves, job.zones) @ job.borders.exports
     spread, hours = np.stack([spread, -spread]) + 0.0, job.case.hours[:, None]
     remaining = sale.remaining_capacity(offered, exchange)
     worthwhile = (spread > settlement.EQUAL_WITHIN) & np.isfinite(remaining)
-    tables["auction"] = job.border_table(
+    used = job.border_table(
         np.ones(len(job.borders), dtype=bool),
-        allocated_mw=sold.mw,
-        price=sold.price,
-        auction_revenue=(sold.price * sold.mw if job.settings.auction.pricing == "uniform" else sold.bid_value) * hours,
         price_difference=spread,
         remaining_mw=remaining,
         unused_capacity_mwh=np.where(worthwhile, remaining, 0) * hours,
         adverse_flow_mwh=np.maximum(np.stack([exchange, -exchange]), 0) * (spread < -settlement.EQUAL_WITHIN) * hours,
     )
-    return outcome, exchange, tidy.timed(sold.constraints[sold.constraints["relaxed_mw"] > 0], job.times), tables
+    return job.read("auction", "allocation").join(used.drop(columns=["time", "from_zone", "to_zone", "link"]))
 
 
-def _on_forecast(job: Job, setup: Setup, coupling: Coupling, offered: ListedLimits) -> tuple[sale.Allocation, Tables]:
+def _on_forecast(
+    job: Job, setup: Setup, coupling: Coupling, offered: ListedLimits, chronology: Chronology | None
+) -> tuple[sale.Allocation, Tables]:
     own, zones = job.settings.auction.forecast, job.zones
     if not job.differs("traders" if own else "d2"):
         job.notes.append("Traders foresee the market exactly, so the auction ends where market coupling would.")
     forecast = job.curves("traders" if own else "d2")
-    coupled = Clearing(setup.market, forecast).clear(prices=True)
+    coupled = Clearing(setup.market, forecast, chronology).clear(prices=True)
     exchange = settlement.commercial_exchanges(
         coupling, coupled.transfer_mw, job.situation(coupled.schedule).exchange_mw
     )

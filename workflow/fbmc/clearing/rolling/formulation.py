@@ -1,0 +1,115 @@
+"""A window's model without its network limits: the bids of each step, and the plants that couple the steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fbmc.arrays import Floats, Ints
+from fbmc.case.plants import coupled
+from fbmc.clearing.bids import Kind
+from fbmc.clearing.columns import UNLIMITED_MW, Columns
+from fbmc.clearing.network import Network
+from fbmc.clearing.rolling.hydro import add_hydro
+from fbmc.clearing.rolling.model import Model, Term
+from fbmc.clearing.rolling.state import Operation, Reading, Window
+from fbmc.clearing.rolling.storage import add_storage
+from fbmc.clearing.rolling.thermal import add_thermal_units
+
+MOST_STEPS_PER_BID = 200
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """How a stage's bids and transfers move the plants and links."""
+
+    base_mw: Floats
+    """(steps, generators): the output when no bid is accepted."""
+    to_links: Floats
+    """(links, transfers)"""
+    base_link_mw: Floats
+    """(steps or 1, links)"""
+    scheduled: Operation | None = None
+    """In redispatch, how the market ran the plants, with its `cost` per hour."""
+
+
+class Formulation:
+    def __init__(
+        self, window: Window, columns: Columns, network: Network, fixed: Floats, attached: Attachment, step_mw: float
+    ) -> None:
+        """`fixed` is the network's state when no bid is accepted, and `step_mw` 0 if slopes need no steps."""
+        self.model = model = Model()
+        steps, hours = window.steps, window.hours
+        cost = np.broadcast_to(columns.cost, columns.lower.shape)[steps] * hours
+        self.bids = model.variables("bids", cost.shape, columns.lower[steps], columns.upper[steps], cost)
+        model.tie_cost[self.bids] = columns.tie_cost
+        model.constant = float((window.scheduled["cost"] * hours).sum()) if window.scheduled else 0.0
+        self.balances = self._balance(network, columns, fixed, steps)
+        self.pieces = self._steps_for_slopes(columns, hours, step_mw)
+        output, self._output = self._outputs(window, columns, attached.base_mw[steps])
+        base_link_mw = np.broadcast_to(attached.base_link_mw, (len(fixed), len(attached.to_links)))[steps]
+        self._readings = [
+            self._link_ramps(window, sparse.csr_array(attached.to_links @ columns.to_transfers), base_link_mw),
+            *(add(model, window, output) for add in (add_thermal_units, add_storage, add_hydro)),
+        ]
+        self.slope = np.zeros(len(model.cost))
+        self.slope[self.bids] = columns.slope * hours
+
+    def operation(self, x: Floats, dual: Floats) -> Operation:
+        found = self._output(x, dual)
+        for reading in self._readings:
+            found |= {name: found.get(name, 0) + values for name, values in reading(x, dual).items()}
+        return found
+
+    def _balance(self, network: Network, columns: Columns, fixed: Floats, steps: Ints) -> Ints:
+        if not network.balances_at:
+            return self.model.equal(
+                [(network.balances @ columns.to_state, self.bids)], -fixed[steps] @ network.balances.T
+            )
+        rows = (sparse.csr_array(network.balances_at(step)) for step in steps.tolist())
+        each = zip(rows, self.bids, fixed[steps], strict=True)
+        return np.array([self.model.equal([(row @ columns.to_state, bids)], -row @ state) for row, bids, state in each])
+
+    def _steps_for_slopes(self, columns: Columns, hours: Floats, step_mw: float) -> Ints:
+        """A solver for binaries takes no slopes, so each sloped bid is also a sum of flat steps."""
+        sloped = np.flatnonzero(columns.slope * step_mw)
+        reach = columns.upper[:, sloped].max(axis=0)
+        priced_out = -columns.cost[:, sloped].min(axis=0) / columns.slope[sloped]
+        reach = np.where((reach >= UNLIMITED_MW) & (columns.kind[sloped] == Kind.DEMAND), priced_out + step_mw, reach)
+        count = np.clip(np.ceil(reach / (step_mw or 1)), 1, MOST_STEPS_PER_BID).astype(int)
+        bid = np.arange(len(sloped)).repeat(count)
+        rank = np.arange(len(bid)) - (np.cumsum(count) - count)[bid]
+        width = np.where(rank == count[bid] - 1, np.inf, step_mw)
+        cost = columns.slope[sloped][bid] * (rank + 0.5) * step_mw * hours
+        pieces = self.model.variables("pieces", cost.shape, upper=width, cost=cost)
+        total = sparse.csr_array((np.ones(len(bid)), (bid, np.arange(len(bid)))), shape=(len(sloped), len(bid)))
+        self.model.equal([(1, self.bids[:, sloped]), (-total, pieces)])
+        return pieces
+
+    def _outputs(self, window: Window, columns: Columns, base_mw: Floats) -> tuple[Ints, Reading]:
+        """(1 + steps, generators): the output of each that is coupled in time."""
+        case, units = window.case, np.flatnonzero(coupled(window.case))
+        lowest, highest = np.minimum(case.numbers("generators", "pmin_mw"), 0)[units], case.capacity_mw[units]
+        lower, upper = window.after_last(window.state.last["output_mw"][units], lowest, highest)
+        lower[1:], upper[1:] = -np.inf, np.inf  # the bids have the limits
+        own = self.model.variables("output", lower.shape, lower, upper, tie=0.1 * (np.arange(len(lower)) > 0)[:, None])
+        self.model.equal(
+            [(1, own[1:]), (-columns.to_generators(len(case["generators"]))[units], self.bids)], base_mw[:, units]
+        )
+        output = np.full((len(own), len(case["generators"])), -1)
+        output[:, units] = own
+        return output, lambda x, _: {"output_mw": window.per_generator(x[own[1:]], units)}
+
+    def _link_ramps(self, window: Window, to_links: sparse.csr_array, base_mw: Floats) -> Reading:
+        """A link that the stage does not control keeps the flow that it is given."""
+        ramp = window.case.numbers("links", "ramp_mw_per_h") * window.hours
+        limited = np.isfinite(ramp) & (np.diff(to_links.indptr) > 0)
+        lower, upper = window.after_last(window.state.last["link_mw"], -np.inf, np.inf)
+        flow = self.model.variables(
+            "link", lower.shape, lower, upper, tie=0.1 * np.vstack([limited[:1] & False, limited])
+        )
+        self.model.equal([(1, flow[1:]), (-to_links, self.bids)], base_mw)
+        for sign in (1, -1):
+            change: list[Term] = [(sign, flow[1:]), (-sign, flow[:-1])]
+            self.model.at_most(change, ramp, where=limited)
+        return lambda x, _: {"link_mw": x[flow[1:]]}
