@@ -23,4 +23,4 @@ def test_ordinary_jobs_do_not_import_the_heavy_libraries():
     code = "import sys, fbmc.stages.run, fbmc.stages.market, fbmc.stages.redispatch, fbmc.stages.refinement; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "highspy" in loaded
-    assert not {"pandapower", "snakemake", "networkx", "scipy.optimize"} & set(loaded)
+    assert not {"pandapower", "snakemake", "networkx", "pyomo", "altair", "scipy.optimize"} & set(loaded)

@@ -3,6 +3,7 @@ name: nordic-wet
 case: {format: tables, path: resources/nordic}
 defaults:
   market: {chronological: true}
+  chronological: {commitment: relaxed}  # `binary` takes some ten minutes
   flow_based: {region: [NO-N, NO-S, SE-N, SE-S], gsk: capacity}
   redispatch: {markup: 5}
 scenarios:

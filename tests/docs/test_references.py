@@ -86,7 +86,8 @@ def test_every_setting_is_listed_with_its_default():
         assert {key for key in keys if f"`{key}`" not in text(f"docs/{page}.md")} == set()
     for name, default in known.items():
         if isinstance(default, str | float | int):
-            assert (f"`{default}`" if isinstance(default, str) else f"`{default:g}`") in listed[name], name
+            shown = str(default).lower() if isinstance(default, str | bool) else f"{default:g}"
+            assert f"`{shown}`" in listed[name], name
 
 
 def test_every_table_strategy_and_example_is_described():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fbmc import StudyError
-from harness import DESIGNS, by_scenario, run, table
+from harness import DESIGNS, by_scenario, run, table, write_case
 from meshes import mesh
 
 NODAL = DESIGNS["nodal"]

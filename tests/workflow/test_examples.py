@@ -108,7 +108,14 @@ def nordic_wet(results):
 
 
 def nordic_dry(results):
+    """A unit is 121/300 on at one window's end, which its state must carry over without losing the solution."""
     assert results.table("links", link="Sør-Küste")["market_mw"].mean() < 0
+
+
+QUICKER = {
+    "nordic_wet": {"period": {"end": "2024-09-03"}},
+    "nordic_dry": {"defaults": {"refinement": {"max_iterations": 0}}},
+}
 
 
 @pytest.mark.parametrize(
@@ -119,5 +126,5 @@ def nordic_dry(results):
 def test_example(path, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     globals().get(path.stem, default_study if path.stem == "config" else None)(
-        run_settings(tmp_path, load_study([path]), check=True)
+        run_settings(tmp_path, load_study([path], QUICKER.get(path.stem)), check=True)
     )

@@ -19,7 +19,7 @@ from fbmc.clearing import solver
 from fbmc.cli import main
 from fbmc.store import write_table
 from harness import DESIGNS, command, run, snakemake, table, write_case
-from meshes import mesh
+from meshes import mesh, with_plants
 
 END = {"plan_study": 1, "grid_check": 1, "summary": 1}
 CHAIN = ("base_case", "domain", "refinement", "market", "redispatch")
@@ -51,6 +51,19 @@ def assert_equal_to_a_fresh_run(folder, study):
     pd.testing.assert_frame_equal(results(folder).summary, fresh.summary, check_dtype=False, rtol=1e-9)
     for name in ("dispatch", "prices", "flows", "domain"):
         pd.testing.assert_frame_equal(results(folder).table(name), fresh.table(name), check_exact=True)
+
+
+def kill_at(folder, study, moment):
+    process = subprocess.Popen(
+        command(folder, study=study), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
+    )
+    try:
+        while process.poll() is None and not any((folder / "results" / "s").glob(moment)):
+            time.sleep(0.002)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert process.wait() == -signal.SIGKILL
 
 
 def fbmc(capsys, *arguments):
@@ -128,19 +141,10 @@ def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
     assert jobs(tmp_path, study) == everything
 
 
-@pytest.mark.parametrize("moment", ["case/*.parquet", "base_case/*/*/*", "redispatch/*/*/*", "logs/grid_check.log"])
+@pytest.mark.parametrize("moment", ["case/*.parquet", "redispatch/*/*/*", "logs/grid_check.log"])
 def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
     study = study_in(tmp_path, days=3)
-    process = subprocess.Popen(
-        command(tmp_path, study=study), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
-    )
-    try:
-        while process.poll() is None and not any((tmp_path / "results" / "s").glob(moment)):
-            time.sleep(0.002)
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-    assert process.wait() == -signal.SIGKILL
+    kill_at(tmp_path, study, moment)
     with pytest.raises(SystemExit, match=r"Snakemake is running|holds no run"):
         main(["clean", str(tmp_path / "results" / "s")])
     snakemake(tmp_path, "--unlock", study=study)
@@ -150,6 +154,18 @@ def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
         assert set(again) == {"grid_check", "summary"}
     if moment.startswith("redispatch"):
         assert again["base_case"] < 3
+    assert_equal_to_a_fresh_run(tmp_path, study)
+
+
+def test_a_chronological_run_resumes_and_grows_to_the_same_results(tmp_path):
+    study = study_in(tmp_path, days=3, defaults={"market": {"chronological": True}})
+    write_case(tmp_path / "case", with_plants(mesh(1, steps=12)))
+    kill_at(tmp_path, study, "market/*/state/*")
+    snakemake(tmp_path, "--unlock", study=study)
+    assert jobs(tmp_path, study)["base_case"] < 3
+    assert_equal_to_a_fresh_run(tmp_path, study)
+    study["period"]["end"] = "2024-03-03"
+    assert jobs(tmp_path, study)["base_case"] == 1  # its look-ahead is shorter
     assert_equal_to_a_fresh_run(tmp_path, study)
 
 

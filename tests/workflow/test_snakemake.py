@@ -66,7 +66,8 @@ class TestSixBus:
     def test_it_prints_the_comparison_and_nothing_of_the_default_study_leaks_in(self, six_bus):
         folder, _, printed, results = six_bus
         assert all(
-            text in printed for text in ("2,176.87", "No outages", "Perfect forecasts", "results/six-bus/summary.csv")
+            text in printed
+            for text in ("2,176.87", "No outages", "No error after the market", "results/six-bus/summary.csv")
         )
         assert [path.name for path in (folder / "results").iterdir()] == ["six-bus"]
         assert results.settings["defaults"]["redispatch"]["markup"] == 0

@@ -33,7 +33,7 @@ def refine(
     observe: Observe,
     window: tuple[Ints, int] | None = None,
 ) -> Refined:
-    """Each step settles by itself. A `window`, with its steps and the number that it keeps, goes on until those all have."""
+    """Each step settles by itself. A `window`, its steps and the number that it keeps, goes on until those have."""
     f0, fuaf = f0.copy(), fuaf.copy()
     ram = np.full(f0.shape, np.inf)
     steps, kept = window or (np.arange(len(f0)), len(f0))

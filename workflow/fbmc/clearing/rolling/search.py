@@ -126,7 +126,8 @@ class WindowSearch:
         for on in self.built.model.binaries:
             undecided[on] = fractional[on].any(axis=0)
             switching[on] = undecided[on] | (np.ptp(relaxed[on], axis=0) > _WHOLE)
-        for opened in (fractional, undecided, switching) if fractional.any() and solver == "highs" else ():
+        wider = {int(opened.sum()): opened for opened in (fractional, undecided, switching)}
+        for opened in wider.values() if fractional.any() and solver == "highs" else ():
             near = self._with_limits(_fixed(free, self._integer & ~opened, relaxed))
             if found := self._program.solve_integer(near, self._integer, gap / 2, solver, self._best):
                 yield found[0], False

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fbmc.arrays import Floats, Ints
 from fbmc.case.model import Case, Forecast
-from fbmc.case.plants import given_levels
+from fbmc.case.plants import given_levels, switchable
 
 Operation = dict[str, Floats]
 """How the plants ran: arrays of (steps, elements) by name. Costs are per hour."""
@@ -57,6 +57,12 @@ class State:
         stop = stop * (ago[:, None] < case.numbers("generators", "min_down_h"))
         recent = (start + stop).any(axis=1)
         last = {name: operation[name][-1].round(_DIGITS) for name in _CARRIED}
+        # A share that is on, once rounded, may no longer cover the output, and the next window would have no solution.
+        units = np.flatnonzero(switchable(case))
+        limits = (
+            last["on"][units] * mw[units] for mw in (case.numbers("generators", "min_stable_mw"), case.capacity_mw)
+        )
+        last["output_mw"][units] = np.clip(last["output_mw"][units], *limits)
         return State(last, ago[recent], start[recent], stop[recent])
 
     def table(self, case: Case) -> pd.DataFrame:

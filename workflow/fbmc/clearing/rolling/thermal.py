@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbmc.arrays import Bools, Floats, Ints
-from fbmc.case.plants import committed, with_ramps
+from fbmc.case.plants import committed, switchable, with_ramps
 from fbmc.clearing.rolling.model import Model, Term
 from fbmc.clearing.rolling.state import Operation, Reading, Window
 
@@ -42,7 +42,7 @@ def add_thermal_units(model: Model, window: Window, output: Ints) -> Reading:
         case.numbers("generators", column)[index] for column in ("min_stable_mw", "start_cost", "no_load_cost")
     )
     available, shape = window.forecast.available_mw[:, index], (len(hours), len(index))
-    binary = (committed(case) & (case.numbers("generators", "pmin_mw") == 0))[index]
+    binary = switchable(case)[index]
     outage = binary & (available < np.maximum(minimum, 1e-9))
     was_on = window.state.last["on"][index]
     if window.scheduled:
