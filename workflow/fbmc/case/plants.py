@@ -88,12 +88,11 @@ def coupled(case: Case) -> Bools:
 
 def switchable(case: Case) -> Bools:
     """The committed units that may stop. One with a `pmin_mw` is always on."""
-    return committed(case) & (case.numbers("generators", "pmin_mw") == 0)
+    return np.asarray(committed(case) & (case.numbers("generators", "pmin_mw") == 0))
 
 
 def with_binaries(case: Case) -> bool:
-    free = committed(case) & (case.numbers("generators", "pmin_mw") == 0)
-    return bool(free.any() or case.numbers("hydro", "min_stable_m3s").any())
+    return bool(switchable(case).any() or case.numbers("hydro", "min_stable_m3s").any())
 
 
 def given_levels(case: Case, table: str, time: pd.Timestamp, otherwise: Floats) -> Floats:

@@ -49,7 +49,7 @@ def add_thermal_units(model: Model, window: Window, output: Ints) -> Reading:
         was_on = np.where(np.isnan(was_on), window.scheduled["on"][0, index], was_on)
     may_switch = binary & ~(np.isnan(was_on) & (np.arange(len(hours))[:, None] == 0))
 
-    lower, upper = window.after_last(np.where(binary, was_on, 1), 1.0 * ~binary, ~np.vstack([outage[:1], outage]))
+    lower, upper = window.after_last(np.where(binary, was_on, 1), 1.0 * ~binary, 1.0 * ~np.vstack([outage[:1], outage]))
     on = model.variables("on", lower.shape, lower, upper, np.vstack([0 * minimum, no_load_cost * hours]), tie=1.0)
     start = model.variables("start", shape, upper=may_switch, cost=start_cost, tie=1.0)
     stop = model.variables("stop", shape, upper=may_switch)
