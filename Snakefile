@@ -35,6 +35,7 @@ include: "workflow/rules/summary.smk"
 rule all:
     default_target: True
     input:
+        store.report,
         store.summary,
         store.done("summary"),
         # Named here too, so that a table that was deleted is made again.

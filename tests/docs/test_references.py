@@ -11,7 +11,7 @@ from fbmc.case.schema import TABLES
 from fbmc.report.tables import NAMES
 from fbmc.settings.forecast import OutturnSettings, RelativeError, ViewSettings, Wind
 from fbmc.settings.scenario import GSK_STRATEGIES, Scenario, ZoneSettings
-from fbmc.settings.study import CaseSettings, Period, SolverSettings, StorageSettings
+from fbmc.settings.study import CaseSettings, OutputSettings, Period, SolverSettings
 
 ROOT = Path(__file__).parents[2]
 CASE_PAGE = ROOT / "docs" / "case-tables.md"
@@ -76,7 +76,7 @@ def test_every_setting_is_listed_with_its_default():
             *settings(Scenario),
             *settings(CaseSettings, "case."),
             *settings(Period, "period."),
-            *settings(StorageSettings, "storage."),
+            *settings(OutputSettings, "output."),
             *settings(SolverSettings, "solver."),
         ]
     )

@@ -26,18 +26,18 @@ def after(outturn, **more):
 
 
 def test_balancing_and_congestion_on_paper(tmp_path):
-    """The market takes 60 of wind, 40 of coal and 50 of gas, and the line is full."""
+    """The market takes 60 of wind, 40 of coal and 50 of gas, and the line is full. With no line: 60, 90 and 0."""
     scenarios = {
-        "more load": after({"load": 1.2}),  # 30 MW from coal would balance it, but must come from gas
-        "less wind": after({"renewables": {"A": 0.5}}),  # coal replaces it behind the line
-        "more wind": after({"renewables": 2}),  # 60 MW more would save gas, but displaces 40 of coal and 20 of itself
+        "more load": after({"load": 1.2}),  # with no line, 10 MW of coal and 20 of gas; with it, 30 of gas
+        "less wind": after({"renewables": {"A": 0.5}}),  # the same with no line; with it, coal replaces it
+        "more wind": after({"renewables": 2}),  # 60 MW would displace coal, but the line lets only 40 do so
         "alone": after({"load": 1.2}, cooperation="none"),
         "tables": after("actual", markup=2),
     }
     actual = {"availability_actual": "time,wind; 2024-01-01,50", "costs_actual": "time,gas; 2024-01-01,51"}
     results = run(tmp_path, LINE | actual, scenarios, check=True)
     found = results.summary.set_index("scenario")[COSTS[:3]].to_numpy()
-    expected = [[1500, 300, 1200], [300, 300, 0], [-400, -2600, 2200], [1500, 1500, 0], [170, 170, 0]]
+    expected = [[1500, 1100, 400], [300, 1100, -800], [-400, -600, 200], [1500, 1500, 0], [170, 120, 50]]
     assert found == pytest.approx(np.array(expected))
     assert by_scenario(results, "curtailed_mwh")["more wind"] == pytest.approx(20)
     assert results.table("operators", "more load")["imbalance_mwh"].tolist() == pytest.approx([0, -30])

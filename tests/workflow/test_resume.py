@@ -21,7 +21,7 @@ from fbmc.store import write_table
 from harness import DESIGNS, command, run, snakemake, table, write_case
 from meshes import mesh, with_plants
 
-END = {"plan_study": 1, "grid_check": 1, "summary": 1}
+END = {"plan_study": 1, "grid_check": 1, "summary": 1, "report": 1}
 CHAIN = ("base_case", "domain", "refinement", "market", "redispatch")
 
 
@@ -49,8 +49,9 @@ def assert_equal_to_a_fresh_run(folder, study):
     settings = {key: value for key, value in study.items() if key not in ("name", "case", "scenarios")}
     fresh = run(folder / "fresh", {"format": "tables", **study["case"]}, study["scenarios"], **settings)
     pd.testing.assert_frame_equal(results(folder).summary, fresh.summary, check_dtype=False, rtol=1e-9)
+    rolling = "mip_gap" in fresh.summary  # in one process, a window starts from another job's basis
     for name in ("dispatch", "prices", "flows", "domain"):
-        pd.testing.assert_frame_equal(results(folder).table(name), fresh.table(name), check_exact=True)
+        pd.testing.assert_frame_equal(results(folder).table(name), fresh.table(name), rtol=0, atol=1e-6 * rolling)
 
 
 def kill_at(folder, study, moment):
@@ -151,7 +152,7 @@ def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
     again = jobs(tmp_path, study)
     assert again["summary"] == 1
     if moment.startswith("logs"):
-        assert set(again) == {"grid_check", "summary"}
+        assert set(again) == {"grid_check", "summary", "report"}
     if moment.startswith("redispatch"):
         assert again["base_case"] < 3
     assert_equal_to_a_fresh_run(tmp_path, study)
@@ -186,7 +187,7 @@ def test_damage_and_bad_input_never_give_a_wrong_summary(tmp_path):
     assert results(tmp_path).store.summary.read_bytes() == summary
 
     next((tmp_path / "results" / "s" / "redispatch").glob("*/flows/*.parquet")).unlink()
-    assert jobs(tmp_path, study) == {"redispatch": 1, "grid_check": 1, "summary": 1}
+    assert jobs(tmp_path, study) == {"redispatch": 1, "grid_check": 1, "summary": 1, "report": 1}
 
     write_case(tmp_path / "case", {"links": "link,from_bus,to_bus,pmax_mw;dc,x,y,1"})
     for _ in range(2):
@@ -263,7 +264,7 @@ def test_progress_tells_the_time_left(monkeypatch, caplog):
 def test_storing_only_loaded_branches_and_binding_rows(tmp_path):
     study = study_in(tmp_path, scenarios={"a": {"flow_based": {"min_ram": 0.3}}, "n": DESIGNS["nodal"]})
     whole = run(tmp_path / "whole", tmp_path / "case", study["scenarios"], period=study["period"])
-    study["storage"] = {"flows": "loaded", "domain": "binding"}
+    study["output"] = {"flows": "loaded", "domain": "binding"}
     snakemake(tmp_path, study=study)
     lean = results(tmp_path)
     pd.testing.assert_frame_equal(lean.summary, whole.summary, check_dtype=False)

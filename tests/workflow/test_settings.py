@@ -3,8 +3,7 @@ import pytest
 
 from fbmc import StudyError
 from fbmc.chunks import Chunk, chunks_of
-from fbmc.settings.study import Period
-from fbmc.study_file import load_study
+from fbmc.study_file import load_study, parse_study
 from fbmc.tasks import tasks_of
 from harness import SIX_BUS, run
 
@@ -96,7 +95,11 @@ def test_names_are_checked_against_the_case_before_anything_is_solved(tmp_path, 
 
 def test_chunk_boundaries_count_from_the_first_day_of_the_case():
     times = pd.date_range("2020-01-01", "2020-02-01", freq="h", inclusive="left")
-    chunks = chunks_of(Period(start="2020-01-03 06:30", end="2020-01-17", chunk_days=7), times, 1)
+
+    def study(**period):
+        return parse_study({"name": "s", "case": {"path": "x"}, "scenarios": {"a": {}}, "period": period})
+
+    chunks = chunks_of(study(start="2020-01-03 06:30", end="2020-01-17", chunk_days=7), times, 1)
     assert [chunk.name for chunk in chunks] == [
         "2020-01-03T063000_2020-01-08",
         "2020-01-08_2020-01-15",
@@ -104,4 +107,4 @@ def test_chunk_boundaries_count_from_the_first_day_of_the_case():
     ]
     assert [Chunk.named(chunk.name) for chunk in chunks] == chunks
     with pytest.raises(StudyError, match="outside the case's series, which run from 2020-01-01 00:00:00 to 2020-02-01"):
-        chunks_of(Period(end="2020-02-02"), times, 1)
+        chunks_of(study(end="2020-02-02"), times, 1)

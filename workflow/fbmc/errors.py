@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from unicodedata import normalize
 
 
 class StudyError(Exception):
@@ -29,6 +30,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if found := nearest(name, known):
         return f"Did you mean '{found}'?"
     return f"Choose from: {listing(known, 14)}." if known else "There are none."
+
+
+def choose(name: object, known: Iterable[str], what: str) -> str:
+    """The name if it is known, and otherwise an error that offers the nearest ones."""
+    name, known = normalize("NFC", str(name)), list(known)
+    if name in known:
+        return name
+    by_lower = {choice.lower(): choice for choice in known}
+    near = [by_lower[found] for found in difflib.get_close_matches(name.lower(), by_lower, n=3)]
+    hint = f"Did you mean {' or '.join(f'{choice!r}' for choice in near)}?" if near else suggestion(name, known)
+    raise StudyError(f"There is no {what} '{name}'. {hint}")
 
 
 def shortened(note: str, most: int = 8) -> str:

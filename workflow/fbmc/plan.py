@@ -1,6 +1,6 @@
 """What a run consists of. Jobs read it to learn their settings, and `Results` to find its files."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import pandas as pd
 
 from fbmc import store
 from fbmc.chunks import Chunk, look_ahead_end
-from fbmc.settings.study import StorageSettings
+from fbmc.settings.study import OutputSettings
 from fbmc.tasks import Task
 
 
@@ -33,10 +33,13 @@ class Plan:
     size: Size
     origin: str
     """The case's first step."""
+    files: dict[str, str]
+    """The SHA-256 of each file that a setting names. Those of the case are in its tables."""
+    versions: dict[str, str] = field(compare=False)
 
     @property
     def all_margins(self) -> bool:
-        return StorageSettings.model_validate(self.study["storage"]).all_margins
+        return OutputSettings.model_validate(self.study["output"]).all_margins
 
     def jobs(self) -> list[tuple[str, str]]:
         """Each folder and chunk, in an order in which they can run."""
@@ -97,4 +100,6 @@ class Plan:
             saved["inputs"],
             Size(**saved["size"]),
             saved["origin"],
+            saved["files"],
+            saved["versions"],
         )

@@ -1,21 +1,23 @@
 """Opens what a run has stored."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from fbmc import store as stored
-from fbmc.case.model import Case
-from fbmc.case.plants import with_plants
-from fbmc.chunks import Chunk
-from fbmc.errors import StudyError, listing, suggestion
+from fbmc.errors import StudyError, choose, listing, suggestion
 from fbmc.plan import Plan
 from fbmc.report import tables
+from fbmc.report.reader import Reader
 from fbmc.report.swept import swept_columns
-from fbmc.store import Filters, Store
+from fbmc.store import Store
+
+if TYPE_CHECKING:
+    from fbmc.figures.style import Chart
 
 Time = str | pd.Timestamp | None
 
@@ -97,10 +99,8 @@ class Results:
         With no `scenario`, it has all that have the table, and a column `scenario`. Further keywords keep the rows
         with those names: `table("flows", "core", branch=["A1", "A2"])`.
         """
-        if name not in tables.NAMES:
-            raise StudyError(f"There is no table '{name}'. {suggestion(name, tables.NAMES)}")
-        if scenario is not None and scenario not in self.plan.scenarios:
-            raise StudyError(f"There is no scenario '{scenario}'. {suggestion(scenario, self.scenarios)}")
+        choose(name, tables.NAMES, "table")
+        scenario = None if scenario is None else choose(scenario, self.scenarios, "scenario")
         if name in tables.OVER_PERIOD and (start or end):
             raise StudyError(f"The table '{name}' is about the whole period. Leave out `start` and `end`.")
         wanted = {
@@ -109,7 +109,7 @@ class Results:
         }
         found = {}
         for each in self.scenarios if scenario is None else [scenario]:
-            reader = Reader(self, each, _time(start), _time(end), {} if name in tables.OVER_PERIOD else wanted)
+            reader = Reader(self, each, as_time(start), as_time(end), {} if name in tables.OVER_PERIOD else wanted)
             frame = tables.compose(name, reader)
             if frame is not None:
                 found[each] = frame
@@ -124,14 +124,87 @@ class Results:
         order = sorted(frame.columns, key=lambda column: column != "scenario")
         return frame[order].reset_index(drop=True)
 
+    def tables(self) -> pd.DataFrame:
+        """Which scenarios have which table: `table` and `scenario`."""
+        first = self.steps["time"].iloc[0]
+        readers = {name: Reader(self, name, first, first) for name in self.scenarios}
+        rows = [(name, each) for name in tables.NAMES for each in readers if tables.exists(name, readers[each])]
+        return pd.DataFrame(rows, columns=["table", "scenario"])
+
+    def explain_price(
+        self,
+        zone: str | None = None,
+        time: Time = None,
+        scenario: str | None = None,
+        *,
+        against: str | None = None,
+        bus: str | None = None,
+    ) -> pd.DataFrame:
+        """The terms that add up to the price of a zone or bus, or to that less the price of the one `against`.
+
+        This and the next three methods explain every step if they get no `time`.
+        """
+        from fbmc.explain.price import explain_price
+
+        return explain_price(self, scenario, time, zone, bus, against)
+
+    def marginal_bids(self, time: Time = None, scenario: str | None = None) -> pd.DataFrame:
+        """The bids that set the prices."""
+        from fbmc.explain.marginal_bids import marginal_bids
+
+        return marginal_bids(self, scenario, time)
+
+    def explain_ram(
+        self,
+        cne: str,
+        time: Time = None,
+        scenario: str | None = None,
+        *,
+        contingency: str = "",
+        direction: str | None = None,
+    ) -> pd.DataFrame:
+        """A CNEC's way from Fmax to RAM, through each iteration of refinement."""
+        from fbmc.explain.ram import explain_ram
+
+        return explain_ram(self, scenario, time, cne, contingency, direction)
+
+    def explain_flow(self, branch: str, time: Time = None, scenario: str | None = None) -> pd.DataFrame:
+        """A branch's flow by its causes, and what redispatch did about it."""
+        from fbmc.explain.flow import explain_flow
+
+        return explain_flow(self, scenario, time, branch)
+
+    def compare(
+        self, first: str | None = None, second: str | None = None, *, other: "Results | None" = None
+    ) -> pd.DataFrame:
+        """The settings that differ, and the summaries, of two scenarios.
+
+        With an `other` study, `second` is one of its scenarios. With no names, those of the same name are compared.
+        """
+        from fbmc.explain.compare import compare
+
+        return compare(self, first, other, second)
+
+    def domain_corners(
+        self, time: Time = None, scenario: str | None = None, *, zones: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """The corners of the domain's cut along two zones, each with the constraint that leads to the next."""
+        from fbmc.explain.domain_cut import cut_domain
+
+        return cut_domain(self, scenario, time, zones).corners
+
+    def figure(self, name: str, scenario: str | Sequence[str] | None = None, **options: Any) -> "Chart":
+        """A figure of the report as an Altair chart. Its `save` writes PNG, SVG or PDF."""
+        from fbmc.figures.catalogue import figure
+
+        return figure(self, name, [scenario] if isinstance(scenario, str) else list(scenario or ()), options)
+
     def export_domain(self, path: str | Path, scenario: str) -> None:
         """Writes a scenario's domain in the layout of JAO's CSV download."""
         from fbmc.report.jao_export import jao_csv
 
         if not self.plan.all_margins:
-            raise StudyError(
-                "Only the binding rows of the domain are stored. Run the study with `storage.domain: all`."
-            )
+            raise StudyError("Only the binding rows of the domain are stored. Run the study with `output.domain: all`.")
         stored.write_text(
             Path(path),
             jao_csv(self.table("domain", scenario), self.steps["time"], self.settings["scenarios"][scenario]),
@@ -141,76 +214,11 @@ class Results:
         return [self.store.table(folder, table, chunk) for chunk in self.plan.chunks_of(stored.stage_of(folder))]
 
 
-def _time(time: Time) -> pd.Timestamp | None:
+def as_time(time: Time) -> pd.Timestamp | None:
     if time is None:
         return None
-    stamp = pd.Timestamp(time)
+    try:
+        stamp = pd.Timestamp(datetime.fromisoformat(time) if isinstance(time, str) else time).as_unit("ns")
+    except (ValueError, TypeError):
+        raise StudyError(f"'{time}' is not a time. Write it like 2020-01-31 or \"2020-01-31 18:00\".") from None
     return stamp.tz_convert(None) if stamp.tzinfo else stamp
-
-
-class Reader:
-    """The stored tables of one scenario, reading only the chunks and rows that are asked for."""
-
-    def __init__(
-        self,
-        results: Results,
-        scenario: str,
-        start: pd.Timestamp | None,
-        end: pd.Timestamp | None,
-        names: dict[str, list[str]],
-    ) -> None:
-        self._results, self._names = results, names
-        self._during = stored.time_filters(start, end)
-        self.settings, self.period = results.settings["scenarios"][scenario], results.plan.period
-        self.all_margins = results.plan.all_margins
-        self.folders = results.plan.scenarios[scenario]
-        chunks = [Chunk.named(name) for name in results.plan.chunks]
-        # One chunk at least, so that an empty answer has its columns.
-        self.chunks = [
-            c for c in chunks if (start is None or c.end > start) and (end is None or c.start < end)
-        ] or chunks[:1]
-        times = results.steps["time"]
-        self._times = times[(times >= (start or times.min())) & ((times < end) if end else True)]
-
-    def reference(self) -> "Reader":
-        return Reader(self._results, self._results.settings["reference"], None, None, {})
-
-    @cached_property
-    def case(self) -> Case:
-        """With no series. In a chronological scenario, its generators are all that `dispatch` lists."""
-        case, market = self._results.store.read_case(self.period, series=()), self.settings["market"]
-        return with_plants(case, market["voll"]) if market["chronological"] else case
-
-    def needed(self, stage: str, table: str, chunk: Chunk) -> pd.DataFrame:
-        frame = self.read(stage, table, chunk)
-        assert frame is not None
-        return frame
-
-    def times(self, chunk: Chunk) -> pd.Series:
-        return self._times[(self._times >= chunk.start) & (self._times < chunk.end)]
-
-    def has(self, stage: str, table: str) -> bool:
-        """Whether the scenario has the stage, and every chunk of it has run. Only presolve may not have."""
-        return stage in self.folders and all(path.exists() for path in self._results.files(self.folders[stage], table))
-
-    def read(self, stage: str, table: str, chunk: Chunk) -> pd.DataFrame | None:
-        """None if the table does not apply to the scenario."""
-        path = self._results.store.table(self.folders[stage], table, chunk.name)
-        about = stored.read_about(path)
-        if about["inputs"] != self._results.plan.made_from(self.folders[stage], chunk.name):
-            raise StudyError(
-                f"{path} was made from other input files than the rest of these results. Run the study to its end; "
-                "if that does not mend it, delete the file and run again."
-            )
-        if not about["columns"]:
-            return None
-        filters: Filters = [
-            (column, "in", names) for column, names in self._names.items() if column in about["columns"]
-        ]
-        if not about["rows"]:
-            frame = stored.read_table(path)
-        elif self._during and "time" in about["columns"] and table not in ("gsk", "cnecs"):
-            frame = stored.read_table(path, filters + self._during)
-        else:
-            frame = stored.read_table(path, filters)
-        return frame.astype(dict.fromkeys(frame.select_dtypes("category").columns, object))

@@ -32,12 +32,12 @@ STAGE_TABLES = {
     "auction": ("allocation", "bid_curves", "capacity_bids", "constraints", *_CHAIN),
     "market": (
         *("prices", "nodal_prices", "net_positions", "hub_positions", "dispatch", "loads", "links"),
-        *("exchanges", "ntc", "constraints", "welfare", "gsk_quality", "margins"),
+        *("exchanges", "routes", "ntc", "constraints", "welfare", "gsk_quality", "margins"),
         *("bus_welfare", "line_revenue", "splitting", "auction", "make_whole", *_PLANTS, *_CHAIN),
     ),
     "redispatch": (
         *("dispatch", "loads", "links", "shifters", "flows", "constraints"),
-        *("costs", "operators", "countertrade", "draws", *_PLANTS, *_CHAIN),
+        *("loading", "moves", "costs", "operators", "countertrade", "draws", *_PLANTS, *_CHAIN),
     ),
     "ftr": ("rights", "overloads"),
     "ftr_payouts": ("payouts", "adequacy"),
@@ -95,6 +95,10 @@ class Store:
     @property
     def summary_text(self) -> Path:
         return self.root / "summary.txt"
+
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
 
     @property
     def grid_check(self) -> Path:
@@ -244,8 +248,20 @@ def read_about(path: Path) -> dict[str, Any]:
     return _known_format(path, about) | {"columns": metadata.schema.names, "rows": metadata.num_rows}
 
 
+def is_ours(path: Path) -> bool:
+    """False for a file that is not named as Parquet, or that another program wrote. A damaged one may be ours."""
+    try:
+        return path.suffix == ".parquet" and _KEY in (pq.read_metadata(path).metadata or {})
+    except (OSError, pa.ArrowException):
+        return True
+
+
 def write_text(path: Path, text: str) -> None:
     _atomically(path, lambda draft: draft.write_text(text, encoding="utf-8"))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    _atomically(path, lambda draft: draft.write_bytes(content))
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:

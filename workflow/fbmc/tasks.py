@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fbmc.settings.scenario import AUCTIONS, ON_NTCS, ChronologicalSettings, Scenario
-from fbmc.settings.study import StorageSettings, Study
+from fbmc.settings.study import OutputSettings, Study
 
 _DOMAIN_SETTINGS = ("gsk", "cnes", "frm", "fav_mw", "f0", "min_ram", "region")
 _REDISPATCH_SETTINGS = ("objective", "markup", "method", "cooperation", "outturn")
@@ -44,8 +44,8 @@ class Task:
         return ChronologicalSettings.model_validate(own) if own and self.stage in _ROLLING else None
 
     @property
-    def storage(self) -> StorageSettings:
-        return StorageSettings.model_validate(self.settings.get("storage"))
+    def output(self) -> OutputSettings:
+        return OutputSettings.model_validate(self.settings.get("output"))
 
 
 @dataclass
@@ -58,7 +58,7 @@ class Tasks:
 def tasks_of(study: Study) -> Tasks:
     tasks = Tasks()
     for name, scenario in study.scenarios.items():
-        chain = _Chain(scenario, study.storage, study.period.model_dump(mode="json")["start"])
+        chain = _Chain(scenario, study.output, study.period.model_dump(mode="json")["start"])
         tasks.by_folder |= chain.tasks
         # Of two `sensitivities`, the one with the outages is the scenario's.
         ordered = sorted(chain.tasks.values(), key=lambda task: task.stage == "sensitivities" and bool(task.settings))
@@ -68,7 +68,7 @@ def tasks_of(study: Study) -> Tasks:
 
 def settings_reaching(scenario: Scenario) -> dict[str, Any]:
     """Those that some stage of the scenario uses."""
-    return _joined(task.settings for task in _Chain(scenario, StorageSettings()).tasks.values())
+    return _joined(task.settings for task in _Chain(scenario, OutputSettings()).tasks.values())
 
 
 def _joined(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
@@ -80,13 +80,13 @@ def _joined(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
 
 
 class _Chain:
-    def __init__(self, scenario: Scenario, storage: StorageSettings, start: str | None = None) -> None:
+    def __init__(self, scenario: Scenario, output: OutputSettings, start: str | None = None) -> None:
         self.tasks: dict[str, Task] = {}
         self._scenario = scenario
-        self._values = scenario.model_dump(mode="json") | {"storage": storage.model_dump(), "period": {"start": start}}
+        self._values = scenario.model_dump(mode="json") | {"output": output.model_dump(), "period": {"start": start}}
         self._start_keys = ["period.start"] if start and scenario.market.chronological else []
-        self._flow_keys = ["storage.flows", "storage.loaded_above"] if storage.flows == "loaded" else []
-        self._domain_keys = ["storage.domain"] if storage.domain == "binding" else []
+        self._flow_keys = ["output.flows", "output.loaded_above"] if output.flows == "loaded" else []
+        self._domain_keys = ["output.domain"] if output.domain == "binding" else []
         market = self._market()
         if not (scenario.uses_domain and scenario.flow_based.domain):
             self._redispatch(market)

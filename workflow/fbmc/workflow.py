@@ -37,7 +37,7 @@ class StudyRules:
             print(f"{FAULT}{error}", file=sys.stderr)
             raise SystemExit(1) from None
         self.store = Store.of(self.study.name)
-        self._all_margins = self.study.storage.all_margins
+        self._all_margins = self.study.output.all_margins
         self.faults: list[str] = []
         """Of the jobs that failed here. They are told again at the end, below Snakemake's own lines."""
         self.code = checksums.of_code()

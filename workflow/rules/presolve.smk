@@ -21,5 +21,5 @@ rule presolve_domain:
 rule presolve:
     """The study, and the presolve of each of its domains."""
     input:
-        store.done("summary"),
+        store.report,
         study.planned(checkpoints.plan_study, "presolve"),

@@ -34,3 +34,22 @@ rule summary:
         code=study.code,
     run:
         study.run("summary", wildcards, log)
+
+
+rule report:
+    """The answer and the figures, in one file."""
+    input:
+        store.manifest,
+        store.done("summary"),
+    output:
+        store.report,
+    log:
+        store.log("report"),
+    benchmark:
+        store.benchmark("report")
+    resources:
+        **study.resources(),
+    params:
+        code=study.code,
+    run:
+        study.run("report", wildcards, log)

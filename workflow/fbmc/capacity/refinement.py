@@ -13,6 +13,8 @@ from fbmc.settings.scenario import RefinementSettings
 
 Observe = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """Clears some steps with the RAMs of all steps, and gives the F0 and Fuaf of the result."""
+Watch = Callable[[dict[str, Floats], Ints], None]
+"""Is told the terms of the RAM with which each iteration clears its steps."""
 _SAME_MW = 1e-7
 
 
@@ -32,6 +34,7 @@ def refine(
     fuaf: Floats,
     observe: Observe,
     window: tuple[Ints, int] | None = None,
+    watch: Watch | None = None,
 ) -> Refined:
     """Each step settles by itself. A `window`, its steps and the number that it keeps, goes on until those have."""
     f0, fuaf = f0.copy(), fuaf.copy()
@@ -42,7 +45,10 @@ def refine(
         method = settings.method
         if method == "damped" and iteration > (settings.max_iterations + 1) // 2:
             method = "tighten"  # it cannot cycle
-        old = rule.terms(f0[steps], fuaf[steps], steps)["ram"]
+        terms = rule.terms(f0[steps], fuaf[steps], steps)
+        old = terms["ram"]
+        if watch:
+            watch(terms, steps[:kept])
         ram[steps] = np.where(selected[steps], old, np.inf)
         new_f0, new_fuaf = observe(ram, steps)
         change = np.where(selected[steps], rule.terms(new_f0, new_fuaf, steps)["ram"] - old, 0)

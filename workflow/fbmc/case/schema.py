@@ -15,6 +15,8 @@ class Column:
     """What an empty cell means. None: it must be filled."""
     minimum: float = -inf
     refers_to: str = ""
+    takes_inf: bool = False
+    """For a limit that is another one if empty."""
 
     @property
     def required(self) -> bool:
@@ -47,6 +49,10 @@ def _name(name: str, meaning: str, refers_to: str = "", default: str | None = No
 
 def _number(name: str, unit: str, meaning: str, default: float | None, minimum: float = -inf) -> Column:
     return Column(name, "number", meaning, unit, default, minimum)
+
+
+def _limit(name: str, unit: str, meaning: str) -> Column:
+    return Column(name, "number", meaning, unit, nan, 0, takes_inf=True)
 
 
 _ENDS = (
@@ -120,7 +126,7 @@ TABLES = {
             _number("min_up_h", "h", "Shortest run", 0, 0),
             _number("min_down_h", "h", "Shortest stop", 0, 0),
             _number("ramp_mw_per_h", "MW/h", "Fastest change of output", inf, 0),
-            _number("ramp_down_mw_per_h", "MW/h", "Fastest fall; `ramp_mw_per_h` if empty", nan, 0),
+            _limit("ramp_down_mw_per_h", "MW/h", "Fastest fall; `ramp_mw_per_h` if empty"),
             _number("start_ramp_mw", "MW", f"Highest output in the step of a start; {_ONE_RAMP}", nan, 0),
             _number("stop_ramp_mw", "MW", f"Highest output in the step before a stop; {_ONE_RAMP}", nan, 0),
             _number("initial_h", "h", "Hours on before the period, or if negative, hours off; free if empty", nan),
@@ -202,7 +208,7 @@ TABLES = {
             _name("bus", "Where it is connected", "buses"),
             _number("energy_mwh", "MWh", "What it holds when it is full", None, 0),
             _number("discharge_mw", "MW", "Highest output to the grid", inf, 0),
-            _number("charge_mw", "MW", "Highest intake from the grid; `discharge_mw` if empty", nan, 0),
+            _limit("charge_mw", "MW", "Highest intake from the grid; `discharge_mw` if empty"),
             _number("charge_efficiency", "share", "Of the intake, what is stored", 1, 0),
             _number("discharge_efficiency", "share", "Of what is taken out, what reaches the grid", 1, 0),
             _number("loss_per_h", "share", "Of the level, what is lost each hour", 0, 0),

@@ -12,7 +12,7 @@ from fbmc.store import STAGE_TABLES
 
 if TYPE_CHECKING:
     from fbmc.chunks import Chunk
-    from fbmc.results import Reader
+    from fbmc.report.reader import Reader
 
 _LABELS = ["cne", "contingency", "direction"]
 _PLANTS = ("commitment", "storage", "hydro")
@@ -50,6 +50,12 @@ _TIMELESS = {
     "charges": ("charges", "buses"),
     "gsk_training": ("gsk_fit", "training_error"),
 }
+_SUMMED = {
+    **dict.fromkeys(("draws", "quantiles"), ("redispatch", "draws")),
+    **{name: ("redispatch", name) for name in ("loading", "moves")},
+    **{name: ("market", name) for name in ("line_revenue", "gsk_quality")},
+    "zone_welfare": ("market", "bus_welfare"),
+}
 
 
 def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
@@ -73,11 +79,18 @@ def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
     return _without_idle_dumps(reader, stack(found)) if name == "base_case_dispatch" else stack(found)
 
 
+def exists(name: str, reader: "Reader") -> bool:
+    """Whether the scenario has the table. It reads one chunk at most."""
+    if source := (_STORED | _TIMELESS | _SUMMED).get(name):
+        return reader.has(*source) and reader.applies(*source)
+    return _COMPOSED[name](reader, reader.chunks[0]) is not None
+
+
 def absent_because(name: str) -> str:
     if _STORED.get(name, ("",))[0] == "presolve":
         return "It needs a flow-based domain and the target `presolve`: snakemake --cores 2 presolve."
     if name in ("domain", "initial_domain"):
-        return "It needs a flow-based domain, and `storage.domain: binding` keeps only a flow-based market's `domain`."
+        return "It needs a flow-based domain, and `output.domain: binding` keeps only a flow-based market's `domain`."
     if name == "ptdf":
         return "It is stored for grids of up to a million branches × buses."
     return "docs/results.md lists the scenarios that have it."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from fbmc.results import Reader
+    from fbmc.report.reader import Reader
 
 QUANTILES = (0, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 1)
 _SHARES = ["consumer_surplus", "producer_surplus", "congestion_rent"]
@@ -72,10 +72,20 @@ def _gsk_quality(reader: "Reader") -> pd.DataFrame | None:
     return pooled.assign(rms_error_mw=np.sqrt(pooled["rms_error_mw"]))
 
 
+def _loading(reader: "Reader") -> pd.DataFrame | None:
+    chunks = _chunks(reader, "redispatch", "loading")
+    if chunks is None:
+        return None
+    how = {name: "sum" if name.endswith("hours") else "max" for name in chunks.columns.drop("branch")}
+    return chunks.groupby("branch", as_index=False, sort=False).agg(how)
+
+
 TOTALS: dict[str, Callable[["Reader"], pd.DataFrame | None]] = {
     "draws": _draws,
     "quantiles": _quantiles,
     "zone_welfare": _zone_welfare,
     "line_revenue": lambda reader: _summed(reader, "market", "line_revenue", "line", "kind"),
     "gsk_quality": _gsk_quality,
+    "loading": _loading,
+    "moves": lambda reader: _summed(reader, "redispatch", "moves", "bus"),
 }

@@ -48,7 +48,7 @@ class CaseSettings(Settings):
         return self
 
 
-class StorageSettings(Settings):
+class OutputSettings(Settings):
     flows: Literal["all", "loaded"] = "all"
     loaded_above: Share = 0.7
     domain: Literal["all", "binding"] = "all"
@@ -66,7 +66,7 @@ class StudyFile(Settings):
     name: Name
     case: CaseSettings
     period: Period = Period()
-    storage: StorageSettings = StorageSettings()
+    output: OutputSettings = OutputSettings()
     solver: SolverSettings = SolverSettings()
     defaults: Scenario = Scenario()
     scenarios: dict[Name, Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)

@@ -48,12 +48,12 @@ def run(store: Store, plan: Plan) -> None:
                 .reindex(grid.branches)
                 .to_numpy()
             )
-            storage = plan.tasks[folder].storage
+            output = plan.tasks[folder].output
             # A flow that was not stored must be a light one in pandapower too.
             light = (
                 np.isnan(ours)
-                & (storage.flows == "loaded")
-                & ~(np.abs(theirs) / np.maximum(grid.fmax_mw, 1e-9) > storage.loaded_above)
+                & (output.flows == "loaded")
+                & ~(np.abs(theirs) / np.maximum(grid.fmax_mw, 1e-9) > output.loaded_above)
             )
             difference = np.where(light, 0, np.abs(np.nan_to_num(theirs - ours, nan=np.inf)))
             where = f"Scenario {plan.users(folder)[0]}, {time}"

@@ -152,10 +152,10 @@ class Job:
         }
 
     def flow_table(self, **flows: Floats) -> pd.DataFrame:
-        storage, shown = self.task.storage, None
-        if storage.flows == "loaded":
-            self.notes.append(f"Flows are stored only where they reach {storage.loaded_above:.0%} of Fmax.")
-            least = np.where(np.isfinite(self.grid.fmax_mw), self.grid.fmax_mw, np.nan) * storage.loaded_above - 1e-6
+        output, shown = self.task.output, None
+        if output.flows == "loaded":
+            self.notes.append(f"Flows are stored only where they reach {output.loaded_above:.0%} of Fmax.")
+            least = np.where(np.isfinite(self.grid.fmax_mw), self.grid.fmax_mw, np.nan) * output.loaded_above - 1e-6
             shown = np.any([np.abs(flow) >= least for flow in flows.values()], axis=0)
         return tidy.long(self.times, {"branch": self.grid.branches}, shown, **flows)
 

@@ -7,6 +7,7 @@ from fbmc import tidy
 from fbmc.arrays import Bools, Floats
 from fbmc.capacity.cnecs import rows_of
 from fbmc.capacity.domain import Domain
+from fbmc.capacity.routes import routes_of
 from fbmc.capacity.zonal_ptdf import Situation
 from fbmc.clearing.curves import Curves
 from fbmc.market import settlement
@@ -52,6 +53,8 @@ def run(job: Job) -> None:
         job.notes.append(
             "With no error in the D-2 forecast, RAM refinement sees the true market outcome, which no operator can."
         )
+    if setup.coupling:
+        tables["routes"] = routes_of(setup.coupling)
     if setup.domain:
         tables |= _domain_tables(job, setup.domain, outcome, seen)
     job.write(
@@ -101,7 +104,7 @@ def _constraints(job: Job, outcome: Outcome, relaxed: list[pd.DataFrame]) -> pd.
 def _domain_tables(job: Job, domain: Domain, outcome: Outcome, seen: Situation) -> Tables:
     positions = outcome.transfer_mw @ domain.coupling.to_hubs.T
     tables = {"hub_positions": tidy.long(job.times, {"hub": domain.coupling.hubs}, mw=positions)}
-    if job.task.storage.domain == "binding":
+    if job.task.output.domain == "binding":
         tables["margins"] = _binding_margins(job, outcome)
     if not job.settings.flow_based.domain:
         tables["gsk_quality"] = _gsk_quality(job, domain, outcome, seen)

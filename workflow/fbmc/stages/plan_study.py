@@ -26,8 +26,10 @@ def run(store: Store, study: Study) -> None:
 def make_plan(study: Study, case: Case, case_checksum: str) -> Plan:
     tasks, chunks = tasks_of(study), chunks_of(study, case.times, case.elements)
     inputs: dict[str, str] = {}
+    named = sorted({file for task in tasks.by_folder.values() for file in task.files})
+    files = {file: checksums.of_file(Path(file)) for file in named}
     for folder, task in tasks.by_folder.items():
-        own = (checksums.of_file(Path(file)) for file in task.files)
+        own = (files[file] for file in task.files)
         inputs[folder] = checksums.of_texts(case_checksum, *own, *(inputs[need] for need in task.needs.values()))
     steps = max(int(case.times.searchsorted(c.end)) - int(case.times.searchsorted(c.start)) for c in chunks)
     size = Size(len(case["buses"]), len(case["branches"]), case.elements, steps)
@@ -39,4 +41,6 @@ def make_plan(study: Study, case: Case, case_checksum: str) -> Plan:
         inputs,
         size,
         str(case.times[0]),
+        files,
+        checksums.versions(),
     )

@@ -23,6 +23,8 @@ from fbmc.stages.plants import plant_tables, scheduled_operation
 from fbmc.stages.rolling import Rolling
 
 _VALUES_PER_BATCH = 2_000_000
+_MOVES = ("redispatch_up_mwh", "redispatch_down_mwh", "shed_mwh")
+_OVERLOAD_MW = 0.001
 Rates = dict[str, Floats]
 
 
@@ -61,6 +63,7 @@ def run(job: Job) -> None:
     market = Schedule(*(mw[:steps] for mw in vars(scheduled).values()))
     final, shifters = Schedule(*(mean[name] for name in vars(market))), movable_shifters(case, grid)
     operators, hours = operators_of(case), case.hours[:, None]
+    flows = {"market_mw": job.flows(market), "final_mw": mean["flow_mw"]}
     tables = {
         **job.schedule_tables(market_mw=market, final_mw=final),
         "shifters": tidy.long(
@@ -69,7 +72,9 @@ def run(job: Job) -> None:
             market_deg=grid.shift_deg[shifters],
             final_deg=mean["shift_deg"],
         ),
-        "flows": job.flow_table(market_mw=job.flows(market), final_mw=mean["flow_mw"]),
+        "flows": job.flow_table(**flows),
+        "loading": _loading(job, flows),
+        "moves": pd.DataFrame({"bus": grid.buses, **{name: case.hours @ mean[name] for name in _MOVES}}),
         "constraints": tidy.timed(pd.concat([part for part in relaxed if len(part)] or relaxed[:1]), job.times),
     }
     for table, key, areas in (("costs", "zone", job.zones), ("operators", "operator", operators)):
@@ -80,6 +85,16 @@ def run(job: Job) -> None:
     if outturn and outturn.sampled:
         tables["draws"] = pd.concat(totals)
     job.write(tables | rolling.tables() | (plant_tables(job, operation, priced=False) if chronological else {}))
+
+
+def _loading(job: Job, flows: Rates) -> pd.DataFrame:
+    """Per branch over the chunk, so that a map of a long period need not read every flow."""
+    table = pd.DataFrame({"branch": job.grid.branches, "fmax_mw": job.grid.fmax_mw})
+    for name, flow in flows.items():
+        table[f"max_{name}"] = np.abs(flow).max(axis=0)
+        overloaded = np.abs(flow) > job.grid.fmax_mw + _OVERLOAD_MW
+        table[f"{name.removesuffix('_mw')}_overload_hours"] = job.case.hours @ overloaded
+    return table
 
 
 def _meet(

@@ -1,5 +1,6 @@
 """Refines the RAMs against the zonal market on the D-2 forecast."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from fbmc import tidy
 from fbmc.arrays import Floats, Ints
 from fbmc.capacity.cnecs import rows_of
-from fbmc.capacity.refinement import refine
+from fbmc.capacity.refinement import Watch, refine
 from fbmc.capacity.zonal_ptdf import ZonalPtdf
 from fbmc.clearing.network import ListedLimits
 from fbmc.clearing.rolling.engine import Chronology, RollingEngine
@@ -22,7 +23,7 @@ from fbmc.stages.rolling import Rolling
 
 def run(job: Job) -> None:
     rolling = Rolling(job)
-    terms, history = _refined(rolling.ahead, rolling.chain())
+    terms, history = refined(rolling.ahead, rolling.chain())
     own = read_domain(job, margins="domain")
     steps, rows = own.ram.shape
     terms = {name: np.atleast_2d(values)[:steps, :rows] for name, values in terms.items()}
@@ -30,8 +31,10 @@ def run(job: Job) -> None:
     job.write({"margins": margins, "history": tidy.timed(history, job.times), **rolling.tables()})
 
 
-def _refined(job: Job, chronology: Chronology | None) -> tuple[dict[str, Floats], pd.DataFrame]:
-    """The terms of the RAM, and the history."""
+def refined(
+    job: Job, chronology: Chronology | None, only: int | None = None, watch: Watch | None = None
+) -> tuple[dict[str, Floats], pd.DataFrame]:
+    """The terms of the RAM, and the history. With `only`, it does no more than that step needs."""
     domain, curves = read_domain(job, margins="domain"), job.curves("d2")
     coupling, count, selected = domain.coupling, len(domain.table), np.isfinite(domain.ram)
     rows = rows_of(domain.table, job.settings.flow_based, job.case, job.outages, job.zones)
@@ -51,12 +54,15 @@ def _refined(job: Job, chronology: Chronology | None) -> tuple[dict[str, Floats]
     rule = margin_rule(job, rows, domain.ptdf, coupling)
     f0, fuaf = (read_term(job, "domain", term, count) for term in ("f0", "fuaf"))
     history = []
+    windows: Sequence[tuple[Ints, int] | None] = [None if only is None else (np.array([only]), 1)]
+    if chronology:
+        windows = [window for window in chronology.windows if only is None or window[0][0] <= only]
     # A window's look-ahead is refined with it, and then again from the base case's F0 when its turn comes.
-    for window in chronology.windows if chronology else [None]:
-        refined = refine(job.settings.refinement, rule, selected, f0, fuaf, observe, window)
-        kept = refined.history["step"].unique()
-        f0[kept], fuaf[kept] = refined.f0[kept], refined.fuaf[kept]
-        history.append(refined.history)
+    for window in windows:
+        found = refine(job.settings.refinement, rule, selected, f0, fuaf, observe, window, watch)
+        kept = found.history["step"].unique()
+        f0[kept], fuaf[kept] = found.f0[kept], found.fuaf[kept]
+        history.append(found.history)
         if isinstance(clearing.engine, RollingEngine):
             clearing.engine.keep(len(kept))
     return rule.terms(f0, fuaf), pd.concat(history)

@@ -154,14 +154,14 @@ class _Reader(Components):
             renewable=carrier.str.contains(_RENEWABLE).astype(bool),
             **commitment(self, table, capacity, lowest.clip(0, highest)),
         )
-        self.add_series("availability", profile * capacity[profile.columns])
+        self.add_series("availability", profile * capacity.loc[profile.columns])
         self.add_series("costs", self.series("generators", "marginal_cost", table))
 
     def _loads(self) -> None:
         table = self.active("loads", "bus")
         sign, demand = -attribute(table, "sign", -1.0), self.series("loads", "p_set", table)
         self.add("loads", "load", bus=attribute(table, "bus", ""), p_mw=sign * attribute(table, "p_set", 0.0))
-        self.add_series("demand", demand * sign[demand.columns])
+        self.add_series("demand", demand * sign.loc[demand.columns])
 
     def _links(self, of_stores: list[str]) -> None:
         table = self.active("links", "bus0", "bus1", without=of_stores)

@@ -13,28 +13,28 @@ from fbmc.stages.plan_study import make_plan
 from fbmc.study_file import load_case_settings, load_study
 
 
-def check(study_file: Path, tables_to: Path | None = None) -> str:
+def check(study: Path, write_tables: Path | None = None) -> str:
     """The import report, or an error with every fault of the study file and its case."""
-    faults, study, case = Faults(), None, None
+    faults, given, case = Faults(), None, None
     with faults.collecting():
-        study = load_study([study_file])
-    if settings := study.case if study else load_case_settings(study_file):
+        given = load_study([study])
+    if settings := given.case if given else load_case_settings(study):
         with faults.collecting():
             found = read_import(settings)
-            if tables_to:
-                _write_tables(found, tables_to)
+            if write_tables:
+                _write_tables(found, write_tables)
             case = checked(found, settings)
     faults.stop_if_any()
-    assert study is not None and case is not None
-    check_study(study, case, case.during)
-    plan = make_plan(study, case, "")
+    assert given is not None and case is not None
+    check_study(given, case, case.during)
+    plan = make_plan(given, case, "")
     notes = (
         []
         if all("published_domain" in stages for stages in plan.scenarios.values())
         else unsupplied_loads(case, Grid(case))
     )
     return (
-        import_report(case, study.case)
+        import_report(case, given.case)
         + "".join(f"- {note}\n" for note in notes)
         + f"No faults. Scenarios: {len(plan.scenarios):,}. Chunks: {len(plan.chunks):,}."
     )

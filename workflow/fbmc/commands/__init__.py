@@ -1,0 +1,1 @@
+"""What the `fbmc` commands do. `cli.py` has their arguments."""

@@ -1,0 +1,94 @@
+"""A CNEC's way from Fmax to RAM. Only refinement's first and last margins are stored, so it is run again."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from fbmc.arrays import Floats, Ints
+from fbmc.chunks import Chunk
+from fbmc.errors import StudyError, choose, listing
+from fbmc.explain.question import Question
+from fbmc.results import Results, Time
+
+_TERMS = {"fmax": ("Fmax", 1), "frm": ("FRM", -1), "fav": ("FAV", -1), "f0": ("F0", -1), "amr": ("AMR", 1)}
+_TERMS |= {"lta_margin": ("LTA margin", 1)}
+_SIGNS = np.array([sign for _, sign in _TERMS.values()])
+_NOISE_MW, _AGREES_MW = 1e-9, 1e-3
+Passes = dict[tuple[pd.Timestamp, str], list[Floats]]
+"""Per step and direction, the terms with which each iteration cleared the market."""
+
+
+def explain_ram(
+    results: Results, scenario: str | None, time: Time, cne: str, contingency: str, direction: str | None
+) -> pd.DataFrame:
+    question = Question(results, scenario, time, ("domain", "published_domain"))
+    final = _rows(question, cne, contingency, direction)
+    passes: Passes = {}
+    if "refinement" in question.reader.folders and results.plan.all_margins:
+        passes = _replay(question, final)
+    rows = []
+    for step, way, ram, *terms in final[["time", "direction", "ram", *_TERMS]].itertuples(index=False):
+        last, before = np.nan_to_num(terms), np.zeros(len(_TERMS))
+        for iteration, now in enumerate([*passes.get((step, way), []), last]):
+            changes = zip(_TERMS.values(), _SIGNS * (now - before) + 0.0, strict=True)
+            rows += [
+                (step, way, iteration, name, mw) for (name, _), mw in changes if not iteration or abs(mw) > _NOISE_MW
+            ]
+            before = now
+        if abs(other := ram - _SIGNS @ last) > _AGREES_MW / 10:
+            rows.append((step, way, 0, "other published terms", other))
+    table = pd.DataFrame(rows, columns=["time", "direction", "iteration", "term", "mw"])
+    return table.assign(ram=table.groupby(["time", "direction"])["mw"].cumsum())
+
+
+def _rows(question: Question, cne: str, contingency: str, direction: str | None) -> pd.DataFrame:
+    rows = question.table("domain", cne=cne)
+    if rows.empty:
+        known = question.table("domain")["cne"].unique()
+        if cne in question.case.names("branches"):
+            why = "" if question.results.plan.all_margins else ", or does not bind and was not stored"
+            raise StudyError(f"The branch {cne} is not a CNE then{why}. The CNEs are: {listing(known) or 'none'}.")
+        rows = question.table("domain", cne=choose(cne, known, "CNE"))
+    outages = rows["contingency"].unique()
+    if not contingency and "" not in outages:
+        raise StudyError(f"{cne} is in the domain only under an outage. Name a contingency: {listing(outages)}.")
+    rows = rows[rows["contingency"] == choose(contingency, outages, f"contingency of {cne} called")]
+    if direction:
+        rows = rows[rows["direction"] == choose(direction, rows["direction"].unique(), "direction")]
+    return rows
+
+
+def _replay(question: Question, final: pd.DataFrame) -> Passes:
+    passes: Passes = defaultdict(list)
+    for chunk in question.reader.chunks:
+        if len(wanted := final[(final["time"] >= chunk.start) & (final["time"] < chunk.end)]):
+            _replay_chunk(question, chunk, wanted, passes)
+    return passes
+
+
+def _replay_chunk(question: Question, chunk: Chunk, wanted: pd.DataFrame, passes: Passes) -> None:
+    from fbmc.stages.job import Job
+    from fbmc.stages.refinement import refined
+    from fbmc.stages.rolling import Rolling
+
+    results, labels = question.results, ["cne", "contingency", "direction"]
+    job = Job(results.store, results.plan, question.reader.folders["refinement"], chunk)
+    numbers = job.read("domain", "cnecs", ["row", *labels]).drop_duplicates("row").astype(dict.fromkeys(labels, object))
+    wanted, rolling = wanted.merge(numbers), Rolling(job)
+    step, row = job.times.get_indexer(pd.Index(wanted["time"])), wanted["row"].to_numpy()
+    keys = list(zip(wanted["time"], wanted["direction"], strict=True))
+
+    def watch(terms: dict[str, Floats], steps: Ints) -> None:
+        seen = np.flatnonzero(np.isin(step, steps))
+        at = steps.searchsorted(step[seen]), row[seen]
+        values = np.column_stack([np.broadcast_to(terms[name], terms["ram"].shape)[at] for name in _TERMS])
+        for key, own in zip(seen, values, strict=True):
+            passes[keys[key]].append(own)
+
+    terms, _ = refined(rolling.ahead, rolling.chain(), int(step[0]) if len(question.times) == 1 else None, watch)
+    if np.abs(terms["ram"][step, row] - wanted["ram"]).max() > _AGREES_MW:
+        raise StudyError(
+            "Refinement does not come to the stored RAM again, so its iterations cannot be shown. Run the study with "
+            "this version, or read the tables `initial_domain` and `domain`."
+        )

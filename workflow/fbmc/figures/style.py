@@ -1,0 +1,140 @@
+"""The look that all figures share, and the two forms that most of them take."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.HConcatChart | alt.VConcatChart
+WIDTH = 720
+MOST_POINTS = 400
+"""Of one line."""
+INK, GREY, PALE = "#222222", "#8a8a8a", "#d9d9d9"
+_OKABE_ITO = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333", "#b8ab2f")
+_VIRIDIS = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (210, 200, 30)])
+_DASHES = ([1, 0], [6, 2], [2, 2], [8, 2, 2, 2])
+_CONFIG: dict[str, Any] = {
+    "aria": False,  # its descriptions would put users' names into expressions
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "view": {"stroke": None},
+    "axis": {
+        "labelFontSize": 11,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "gridColor": "#ececec",
+        "labelLimit": 280,
+    },
+    "legend": {"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 300, "symbolStrokeWidth": 2.5},
+    "title": {"anchor": "start", "fontSize": 13, "subtitleColor": "#555555", "subtitleFontSize": 11},
+}
+
+
+def colours_of(names: Sequence[str]) -> dict[str, str]:
+    """Both palettes can be told apart by colour-blind readers."""
+    if len(names) <= len(_OKABE_ITO):
+        return dict(zip(names, _OKABE_ITO, strict=False))
+    places = np.linspace(0, len(_VIRIDIS) - 1, len(names))
+    mixed = np.column_stack([np.interp(places, range(len(_VIRIDIS)), part) for part in _VIRIDIS.T]).astype(int)
+    return {name: "#{:02x}{:02x}{:02x}".format(*rgb) for name, rgb in zip(names, mixed, strict=True)}
+
+
+def styled(chart: Chart) -> Chart:
+    chart.config = _CONFIG
+    return chart
+
+
+def noted(chart: Chart, *notes: str) -> Chart:
+    """With a line of small print above it for each note that is not empty."""
+    if lines := [note for note in notes if note]:
+        chart.title = alt.TitleParams(lines, fontSize=11, fontWeight="normal", color="#555555", offset=8)
+    return chart
+
+
+def scale_of(colours: Mapping[str, str], names: Sequence[str]) -> alt.Scale:
+    return alt.Scale(domain=list(names), range=[colours[name] for name in names])
+
+
+def short(value: float) -> str:
+    """Three digits, as in 1.23M or −45.6k."""
+    if not np.isfinite(value):
+        return ""
+    size, letter = next(
+        (each for each in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if abs(value) >= 0.9995 * each[0]), (1, "")
+    )
+    return f"{round(value / size, 2) + 0.0:.3g}{letter}".replace("-", "−")
+
+
+def panels(table: pd.DataFrame, units: Mapping[str, str], colours: Mapping[str, str] | str) -> Chart:
+    """Bars for the rows of `table`, with a panel per column of `units`. Panels of one unit share their scale."""
+    rows, width = [str(name) for name in table.index], min((WIDTH - 20) // len(units) - 20, 420)
+    fill: Any = (
+        alt.value(colours)
+        if isinstance(colours, str)
+        else alt.Color("name:N", scale=scale_of(colours, rows), legend=None)
+    )
+    charts: list[Chart] = []
+    for column, unit in units.items():
+        alike = table[[name for name in units if units[name] == unit]].fillna(0).to_numpy(dtype=float)
+        low, high = min(alike.min(), 0), max(alike.max(), 0)
+        room = (high - low or 1) * 44 / (width - 44)
+        value = table[column].to_numpy(dtype=float).round(6)
+        data = pd.DataFrame({"name": rows, "value": value, "end": np.fmax(value, 0), "label": list(map(short, value))})
+        axis = None if charts else alt.Axis(ticks=False, domain=False, labelPadding=8)
+        base = alt.Chart(data).encode(y=alt.Y("name:N", title=None, scale=alt.Scale(domain=rows), axis=axis))
+        x = alt.X(
+            "value:Q",
+            title=unit,
+            scale=alt.Scale(domain=[low, high + room], nice=False),
+            axis=alt.Axis(tickCount=3, format="~s" if high - low >= 1000 else "~g"),
+        )
+        tooltip = [alt.Tooltip("name:N"), alt.Tooltip("value:Q", title=unit, format=",.2f")]
+        bars = base.mark_bar().encode(x=x, color=fill, tooltip=tooltip)
+        labels = base.mark_text(align="left", dx=3, fontSize=11).encode(x="end:Q", text="label:N")
+        title = alt.TitleParams(column, frame="group", fontSize=12)
+        charts.append(
+            alt.layer(bars, labels, width=width, height=(20 if len(rows) < 25 else 14) * len(rows), title=title)
+        )
+    return alt.hconcat(*charts, spacing=20)
+
+
+def lines(
+    data: pd.DataFrame, x: alt.X, unit: str, colours: Mapping[str, str], width: int = WIDTH, **mark: Any
+) -> Chart:
+    """A line per `scenario`, of the column `value`. Dashes keep lines apart that lie on each other, also in print."""
+    names = list(dict.fromkeys(data["scenario"]))
+    legend = alt.Legend(
+        title=None, columns=max(WIDTH // (7 * max(map(len, names)) + 50), 1), symbolType="stroke", symbolSize=500
+    )
+    dashes = alt.Scale(domain=names, range=[_DASHES[at % len(_DASHES)] for at in range(len(names))])
+    tips = [f"{name}:N" for name in ("scenario", "when") if name in data]
+    return (
+        alt.Chart(data, width=width, height=240)
+        .mark_line(strokeWidth=1.4, **mark)
+        .encode(
+            x=x,
+            y=alt.Y("value:Q", title=unit),
+            color=alt.Color("scenario:N", scale=scale_of(colours, names), legend=legend),
+            strokeDash=alt.StrokeDash("scenario:N", scale=dashes, legend=legend),
+            tooltip=[*tips, alt.Tooltip("value:Q", title=unit, format=",.2f")],
+        )
+    )
+
+
+def over_time(wide: pd.DataFrame, unit: str, colours: Mapping[str, str], note: str = "") -> Chart:
+    """From a column per scenario, by time. A long period is shown as means."""
+    times, most = pd.DatetimeIndex(wide.index), min(MOST_POINTS, 4000 // wide.shape[1])
+    means = ""
+    if len(times) > most:
+        needed = (times[-1] - times[0]) / pd.Timedelta(hours=1) / most
+        hours = next((h for h in (1, 2, 3, 4, 6, 12, 24, 168) if h >= needed), 168 * int(needed // 168 + 1))
+        wide, means = wide.resample(f"{hours}h").mean(), f"Means over {hours} h."
+    data = wide.rename_axis(index="time", columns="scenario").melt(ignore_index=False).dropna().reset_index()
+    data = data.assign(
+        time=data["time"].dt.strftime("%Y-%m-%dT%H:%MZ"), when=data["time"].dt.strftime("%Y-%m-%d %H:%M")
+    )
+    short_span = times[-1] - times[0] <= pd.Timedelta(days=4)
+    axis = alt.Axis(format="%-d %b %H:%M" if short_span else "%-d %b %Y", tickCount=8)
+    x = alt.X("time:T", title="time", scale=alt.Scale(type="utc"), axis=axis)
+    return noted(lines(data, x, unit, colours), f"{means} {note}".strip())
