@@ -3,12 +3,15 @@ CORES ?= all
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slurm bench lint
+.PHONY: run test test-all test-slurm bench lint
 
 run: $(VENV)/.installed
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(VENV)/.installed
+	$(BIN)/pytest --numprocesses auto -m "not slow"
+
+test-all: $(VENV)/.installed
 	$(BIN)/pytest --numprocesses auto
 
 test-slurm: $(VENV)/.installed

@@ -13,6 +13,7 @@ import yaml
 from fbmc import Results
 from fbmc.case.source import Import
 from fbmc.case.validate import validate
+from fbmc.cli import main
 from fbmc.plan import Plan
 from fbmc.settings.study import CaseSettings
 from fbmc.stages import import_case, plan_study
@@ -111,6 +112,12 @@ def snakemake(folder, *arguments, succeed=True, **more):
     done = subprocess.run(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
     assert (done.returncode == 0) == succeed, done.stdout
     return done.stdout
+
+
+def fbmc(capsys, *arguments):
+    """What the command prints."""
+    main(list(map(str, arguments)))
+    return capsys.readouterr().out
 
 
 def by_scenario(results, column):

@@ -10,6 +10,8 @@ from fbmc.store import read_about, read_table, write_table
 from harness import DESIGNS, run, write_case
 from meshes import mesh
 
+pytestmark = pytest.mark.xdist_group("results")
+
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
@@ -53,6 +55,15 @@ def test_filters_give_the_rows_of_the_whole_table(results, name):
     for key in {"zone", "branch", "cne", "generator", "bus"} & set(whole.columns if len(whole) else ()):
         part = whole[whole[key] == whole[key].iloc[-1]].reset_index(drop=True)
         pd.testing.assert_frame_equal(results.table(name, **{key: part[key][0]}), part)
+
+
+def test_the_list_of_tables_has_those_that_can_be_read(results):
+    listed = results.tables().groupby("table")["scenario"].agg(list)
+    assert list(listed.index) == NAMES
+    for name in NAMES[::4]:
+        for scenario in sorted(set(results.scenarios) - set(listed[name]))[:2]:
+            with pytest.raises(StudyError, match="has no table"):
+                results.table(name, scenario)
 
 
 def test_unknown_names_get_the_nearest(results):

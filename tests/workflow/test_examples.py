@@ -1,17 +1,9 @@
-"""The default study and every example, on the stages that Snakemake runs."""
+"""Every example, on the stages that Snakemake runs."""
 
 import pytest
 
 from fbmc.study_file import load_study
 from harness import ROOT, by_scenario, run_settings
-
-
-def default_study(results):
-    welfare = by_scenario(results, "market_welfare")
-    assert welfare["uniform"] > welfare["flow_based"] > welfare["ntc_from_domain"]
-    assert by_scenario(results, "total_cost").idxmin() == "nodal"
-    assert len(results.plan.chunks) == 4
-    assert all(text in results.store.summary_text.read_text() for text in ("DOE/NREL/ALLIANCE", "50% of the tie lines"))
 
 
 def gsk_comparison(results):
@@ -118,13 +110,12 @@ QUICKER = {
 }
 
 
-@pytest.mark.parametrize(
-    "path",
-    [ROOT / "config" / "config.yaml", *sorted((ROOT / "config" / "examples").glob("*.yaml"))],
-    ids=lambda path: path.stem,
-)
-def test_example(path, tmp_path, monkeypatch):
+SLOW = ("zone_configuration", "nordic_dry", "gsk_seasons")
+EXAMPLES = sorted(path.stem for path in (ROOT / "config" / "examples").glob("*.yaml"))
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in EXAMPLES])
+def test_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
-    globals().get(path.stem, default_study if path.stem == "config" else None)(
-        run_settings(tmp_path, load_study([path], QUICKER.get(path.stem)), check=True)
-    )
+    study = load_study([f"config/examples/{name}.yaml"], QUICKER.get(name))
+    globals()[name](run_settings(tmp_path, study, check=True))

@@ -18,7 +18,7 @@ from fbmc import Results, StudyError, progress
 from fbmc.clearing import solver
 from fbmc.cli import main
 from fbmc.store import write_table
-from harness import DESIGNS, command, run, snakemake, table, write_case
+from harness import DESIGNS, command, fbmc, run, snakemake, table, write_case
 from meshes import mesh, with_plants
 
 END = {"plan_study": 1, "grid_check": 1, "summary": 1, "report": 1}
@@ -65,11 +65,6 @@ def kill_at(folder, study, moment):
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
     assert process.wait() == -signal.SIGKILL
-
-
-def fbmc(capsys, *arguments):
-    main(list(map(str, arguments)))
-    return capsys.readouterr().out
 
 
 def test_periods_and_chunk_sizes(tmp_path, monkeypatch, capsys):
@@ -142,7 +137,7 @@ def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
     assert jobs(tmp_path, study) == everything
 
 
-@pytest.mark.parametrize("moment", ["case/*.parquet", "redispatch/*/*/*", "logs/grid_check.log"])
+@pytest.mark.parametrize("moment", [pytest.param(moment, marks=pytest.mark.slow) for moment in ("case/*.parquet", "redispatch/*/*/*", "logs/grid_check.log")])
 def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
     study = study_in(tmp_path, days=3)
     kill_at(tmp_path, study, moment)

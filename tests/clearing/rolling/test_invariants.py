@@ -93,6 +93,7 @@ def test_welfare_adds_up_and_a_foreseeing_auction_is_flow_based_coupling(runs):
 NODAL = {"nodal": {"market": {"design": "nodal", "chronological": True}, "chronological": {"mip_gap": 0.002}}}
 
 
+@pytest.mark.slow
 def test_scigrid_with_storage_costs_what_it_does_in_pypsa(tmp_path):
     results = run(tmp_path, {"format": "pypsa", "path": str(shared_data("pypsa/scigrid-de.nc"))}, NODAL)
     assert results.summary["total_cost"].item() == pytest.approx(6_684_817.32, rel=1e-8)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.figures.shown import MOST_BARS, MOST_LINES, Shown
-from fbmc.figures.style import WIDTH, Chart, lines, noted, over_time, panels
+from fbmc.figures.style import WIDTH, Chart, beside, lines, noted, over_time, panels
 
 _STORES = {"hydro": ("module", "level_mm3", "level (Mm³)"), "storage": ("storage", "level_mwh", "level (MWh)")}
 
@@ -32,7 +32,7 @@ def refinement(shown: Shown) -> Chart | None:
         )
         for column, unit in units.items()
     )
-    return noted(alt.hconcat(*charts), note)
+    return noted(beside(*charts), note)
 
 
 def gsk_error(shown: Shown) -> Chart | None:

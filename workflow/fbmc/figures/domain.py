@@ -11,7 +11,7 @@ from fbmc.explain.domain_cut import FAR_MW, OPEN, Cut, cut_domain, domain_routes
 from fbmc.explain.question import Question
 from fbmc.figures.cnecs import label
 from fbmc.figures.shown import Shown
-from fbmc.figures.style import GREY, INK, WIDTH, Chart, noted
+from fbmc.figures.style import GREY, INK, WIDTH, Chart, layer, named, noted
 from fbmc.settings.scenario import ON_NTCS
 
 _MOST_BARS = 12
@@ -81,7 +81,10 @@ def _named(cut: Cut) -> pd.DataFrame:
 
 
 def _axis(zone: str, low: float, high: float) -> dict[str, object]:
-    return {"title": f"net position of {zone} (MW)", "scale": alt.Scale(domain=[low, high], nice=False, zero=False)}
+    return {
+        "title": f"net position of zone {zone} (MW)",
+        "scale": alt.Scale(domain=[low, high], nice=False, zero=False),
+    }
 
 
 def _plane(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str, str]) -> Chart:
@@ -92,7 +95,9 @@ def _plane(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str,
     )
 
     def ring(corners: Floats) -> alt.Chart:
-        return alt.Chart(pd.DataFrame(corners, columns=["x", "y"]).reset_index()).encode(x, y, order="index:Q")
+        return alt.Chart(pd.DataFrame(corners, columns=["x", "y"]).reset_index()).encode(
+            x, y, order=alt.Order("index:Q")
+        )
 
     after, size = np.roll(points, -1, axis=0), np.array([WIDTH - 120, 440])
     along = (after - points) * size / (high - low)
@@ -117,8 +122,10 @@ def _plane(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str,
             fontWeight="bold" if binds else "normal",
         )
         layers += [
-            side.mark_rule(color=colours[0], strokeWidth=4 if binds else 1.5).encode(x, y, x2="x2", y2="y2"),
-            text.encode(x="mid_x:Q", y="mid_y:Q", text="name:N"),
+            side.mark_rule(color=colours[0], strokeWidth=4 if binds else 1.5).encode(
+                x, y, x2=alt.X2("x2"), y2=alt.Y2("y2")
+            ),
+            text.encode(x=alt.X("mid_x:Q"), y=alt.Y("mid_y:Q"), text=alt.Text("name:N")),
         ]
     if len(box):
         layers.append(
@@ -130,7 +137,7 @@ def _plane(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str,
         market.mark_circle(color=INK, size=90, opacity=1),
         market.mark_text(text="market", dx=28 * inwards[0], dy=-12 * inwards[1], fontStyle="italic"),
     ]
-    return alt.layer(*layers, width=int(size[0]), height=int(size[1]))
+    return layer(*layers, width=int(size[0]), height=int(size[1]))
 
 
 def _line(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str, str]) -> Chart:
@@ -152,14 +159,14 @@ def _line(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str, 
         alt.Y("name:N", title=None, scale=alt.Scale(domain=names)),
     )
     tooltip = [
-        "name:N",
+        *named("name"),
         alt.Tooltip("x:Q", title="from (MW)", format=",.1f"),
         alt.Tooltip("x2:Q", title="to (MW)", format=",.1f"),
     ]
 
     def span(name: str, mw: Floats) -> alt.Chart:
         return alt.Chart(pd.DataFrame({"name": [name], "x": mw.min(), "x2": mw.max()})).encode(
-            x, y, x2="x2", tooltip=tooltip
+            x, y, x2=alt.X2("x2"), tooltip=tooltip
         )
 
     each = (
@@ -168,9 +175,9 @@ def _line(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str, 
         .encode(
             x,
             y,
-            x2="x2",
-            size=alt.Size("binds:N", scale=alt.Scale(domain=[False, True], range=[3, 9]), legend=None),
-            tooltip=["name:N", alt.Tooltip("limit:Q", title="limit (MW)", format=",.1f")],
+            x2=alt.X2("x2"),
+            size=alt.Size("binds:O", scale=alt.Scale(domain=[False, True], range=[3, 9]), legend=None),
+            tooltip=[*named("name"), alt.Tooltip("limit:Q", title="limit (MW)", format=",.1f")],
         )
     )
     market = alt.Chart(pd.DataFrame({"x": cut.market[:1]})).encode(x)
@@ -180,4 +187,4 @@ def _line(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str, 
             span("NTC", box[:, 0]).mark_bar(fillOpacity=0, stroke=colours[1], strokeDash=[6, 3], strokeWidth=2, size=14)
         )
     layers += [market.mark_rule(color=INK, strokeWidth=1.5), market.mark_text(text="market", y=-7, fontStyle="italic")]
-    return alt.layer(*layers, width=WIDTH - 120, height=26 * len(names))
+    return layer(*layers, width=WIDTH - 120, height=26 * len(names))

@@ -10,7 +10,7 @@ import pandas as pd
 from fbmc.arrays import Floats
 from fbmc.figures.layout import places
 from fbmc.figures.shown import Shown
-from fbmc.figures.style import GREY, INK, PALE, WIDTH, Chart, noted
+from fbmc.figures.style import GREY, INK, PALE, WIDTH, Chart, beside, layer, named, noted
 
 _ZONE_COLOURS = ("#332288", "#44aa99", "#cc6677", "#999933", "#88ccee", "#882255", "#117733", "#ddcc77", "#aa4499")
 _LOADINGS = {"70% or more": "#92b7d8", "at the limit": "#e8a33d", "overloaded": "#a50f15"}
@@ -20,7 +20,7 @@ _MOVES = {
     "load shed": ("shed_mwh", INK, "diamond"),
 }
 _MOST_LINES, _MOST_MOVES, _MOST_DOTS, _MOST_NAMES = 400, 200, 300, 30
-_AT: dict[str, Any] = {"longitude": "x:Q", "latitude": "y:Q"}
+_AT: dict[str, Any] = {"longitude": alt.Longitude("x:Q"), "latitude": alt.Latitude("y:Q")}
 
 
 class _Drawing:
@@ -49,14 +49,17 @@ class _Drawing:
     def dots(self, **columns: Any) -> pd.DataFrame:
         return pd.DataFrame({"bus": self.buses, "x": self.xy[:, 0], "y": self.xy[:, 1], **columns})
 
-    def panel(self, title: str, *layers: alt.Chart) -> alt.LayerChart:
-        names = alt.Chart(self.dots()).mark_text(dx=8, dy=-8, fontSize=10, align="left").encode(text="bus:N", **_AT)
+    def panel(self, title: str, *layers: alt.Chart) -> Chart:
+        names = (
+            alt.Chart(self.dots())
+            .mark_text(dx=8, dy=-8, fontSize=10, align="left")
+            .encode(text=alt.Text("bus:N"), **_AT)
+        )
         parts = [*self._backdrop, *layers, *[names] * (len(self.buses) <= _MOST_NAMES)]
         corners = [[-25, -25], (self.xy.max(axis=0) + 25).tolist()]
         frame = {"type": "Feature", "properties": {}, "geometry": {"type": "MultiPoint", "coordinates": corners}}
         fitted = alt.Projection(type="identity", reflectY=True, fit=frame)
-        layered: alt.LayerChart = alt.LayerChart(layer=parts, title=title, projection=fitted, **self.size)
-        return layered
+        return layer(*parts, title=title, projection=fitted, **self.size)
 
 
 _drawing = lru_cache(1)(_Drawing)
@@ -74,33 +77,37 @@ def grid_map(shown: Shown, scenario: str) -> Chart | None:
     drawing = _drawing(shown)
     loading, moves = (shown.results.table(name, scenario) for name in ("loading", "moves"))
     zone = shown.results.table("zones", scenario)["zone"].to_numpy(dtype=object)
-    upper = alt.hconcat(_zones(drawing, zone), _moves(drawing, moves)).resolve_scale(
-        color="independent", stroke="independent", shape="independent", size="independent"
-    )
-    lower = alt.hconcat(*(_loading(drawing, loading, *panel) for panel in (("market", "before"), ("final", "after"))))
-    chart = alt.vconcat(upper, lower).resolve_scale(
-        color="independent", stroke="independent", shape="independent", size="independent", strokeWidth="independent"
-    )
+    own_legends = alt.Resolve(scale=dict.fromkeys(("color", "stroke", "shape", "size", "strokeWidth"), "independent"))
+    rows = [
+        beside(_zones(drawing, zone), _moves(drawing, moves), resolve=own_legends),
+        beside(_loading(drawing, loading, "market", "before"), _loading(drawing, loading, "final", "after")),
+    ]
     cut = f"The {_MOST_LINES} most loaded branches and the {_MOST_MOVES} largest moves are marked." * (
         not drawing.small
     )
-    return noted(chart, f"{scenario}. {drawing.note}".strip(), cut)
+    return noted(alt.VConcatSpecGenericSpec(vconcat=rows, resolve=own_legends), f"{scenario}. {drawing.note}".strip(), cut)
 
 
-def _zones(drawing: _Drawing, zone: Any) -> alt.LayerChart:
+def _zones(drawing: _Drawing, zone: Any) -> Chart:
     dots, ends = drawing.dots(zone=zone), drawing.live_ends
     largest = dots["zone"].value_counts(sort=False).nlargest(60).index.tolist()
     scale = alt.Scale(domain=sorted(set(zone)), range=list(_ZONE_COLOURS))
     inside = {name: drawing.xy[ends[(zone[ends] == name).all(axis=1)]] for name in largest}
     lines = alt.Chart(_shapes(inside)).mark_geoshape(filled=False, strokeWidth=1.5 if drawing.small else 0.6)
-    layers = [lines.encode(stroke=alt.Stroke("zone:N", scale=scale, legend=None), tooltip="zone:N")]
+    layers = [lines.encode(stroke=alt.Stroke("zone:N", scale=scale, legend=None), tooltip=named("zone"))]
     if drawing.small:
         points = alt.Chart(dots).mark_circle(size=35, opacity=1)
         layers.append(
-            points.encode(color=alt.Color("zone:N", scale=scale, legend=None), tooltip=["bus:N", "zone:N"], **_AT)
+            points.encode(
+                color=alt.Color("zone:N", scale=scale, legend=None),
+                tooltip=[
+                    *named("bus", "zone"),
+                ],
+                **_AT,
+            )
         )
     centres = alt.Chart(dots.groupby("zone")[["x", "y"]].median().loc[largest].reset_index()).encode(
-        text="zone:N", **_AT
+        text=alt.Text("zone:N"), **_AT
     )
     text: dict[str, Any] = {"fontSize": 14 if len(largest) < 10 else 11, "fontWeight": "bold", "limit": 120, "dy": 12}
     return drawing.panel(
@@ -108,7 +115,7 @@ def _zones(drawing: _Drawing, zone: Any) -> alt.LayerChart:
     )
 
 
-def _moves(drawing: _Drawing, moves: pd.DataFrame) -> alt.LayerChart:
+def _moves(drawing: _Drawing, moves: pd.DataFrame) -> Chart:
     data = pd.concat(
         [drawing.dots(move=move, MWh=moves[column]) for move, (column, *_) in _MOVES.items()], ignore_index=True
     )
@@ -129,14 +136,14 @@ def _moves(drawing: _Drawing, moves: pd.DataFrame) -> alt.LayerChart:
                 scale=alt.Scale(range=[8, 500]),
                 legend=alt.Legend(tickCount=3, format="~s", symbolType="triangle-up", symbolFillColor=GREY, **legend),
             ),
-            tooltip=["bus:N", "move:N", alt.Tooltip("MWh:Q", format=",.1f")],
+            tooltip=[*named("bus", "move"), alt.Tooltip("MWh:Q", format=",.1f")],
             **_AT,
         )
     )
     return drawing.panel("Redispatch over the period", marks)
 
 
-def _loading(drawing: _Drawing, loading: pd.DataFrame, stage: str, when: str) -> alt.LayerChart:
+def _loading(drawing: _Drawing, loading: pd.DataFrame, stage: str, when: str) -> Chart:
     percent, hours = (
         100 * loading[f"max_{stage}_mw"] / loading["fmax_mw"].clip(lower=1e-3),
         loading[f"{stage}_overload_hours"],
@@ -150,16 +157,16 @@ def _loading(drawing: _Drawing, loading: pd.DataFrame, stage: str, when: str) ->
         alt.Chart(data)
         .mark_rule(strokeCap="round")
         .encode(
-            longitude2="x2:Q",
-            latitude2="y2:Q",
+            longitude2=alt.Longitude2("x2:Q"),
+            latitude2=alt.Latitude2("y2:Q"),
             color=alt.Color(
                 "loading:N", scale=alt.Scale(domain=list(_LOADINGS), range=list(_LOADINGS.values())), legend=legend
             ),
             strokeWidth=alt.StrokeWidth(
-                "loading:N", scale=alt.Scale(domain=list(_LOADINGS), range=[1.5, 2.5, 4]), legend=legend
+                "loading:O", scale=alt.Scale(domain=list(_LOADINGS), range=[1.5, 2.5, 4]), legend=legend
             ),
             tooltip=[
-                "branch:N",
+                *named("branch"),
                 alt.Tooltip("percent:Q", title="highest loading (%)", format=".1f"),
                 alt.Tooltip("hours:Q", title="overloaded (h)"),
             ],

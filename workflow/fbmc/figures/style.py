@@ -7,7 +7,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.HConcatChart | alt.VConcatChart
+Chart: TypeAlias = alt.SchemaBase
+"""A figure, or a part of one."""
 WIDTH = 720
 MOST_POINTS = 400
 """Of one line."""
@@ -40,9 +41,10 @@ def colours_of(names: Sequence[str]) -> dict[str, str]:
     return {name: "#{:02x}{:02x}{:02x}".format(*rgb) for name, rgb in zip(names, mixed, strict=True)}
 
 
-def styled(chart: Chart) -> Chart:
-    chart.config = _CONFIG
-    return chart
+def styled(chart: Chart) -> alt.VConcatChart:
+    whole = alt.VConcatChart(config=_CONFIG)
+    whole.vconcat = [chart]
+    return whole
 
 
 def noted(chart: Chart, *notes: str) -> Chart:
@@ -50,6 +52,23 @@ def noted(chart: Chart, *notes: str) -> Chart:
     if lines := [note for note in notes if note]:
         chart.title = alt.TitleParams(lines, fontSize=11, fontWeight="normal", color="#555555", offset=8)
     return chart
+
+
+def layer(*charts: Chart, **properties: Any) -> Chart:
+    """As `alt.layer`, whose deep copies would take most of the report's time. The same goes for `beside`."""
+    return alt.LayerSpec(layer=list(charts), **properties)
+
+
+def beside(*charts: Chart, **properties: Any) -> Chart:
+    return alt.HConcatSpecGenericSpec(hconcat=list(charts), **properties)
+
+
+def named(*columns: str) -> list[alt.Tooltip]:
+    return [alt.Tooltip(field=column, type="nominal") for column in columns]
+
+
+def number_axis(**more: Any) -> alt.Axis:
+    return alt.Axis(labelExpr="format(datum.value, abs(datum.value) < 1000 ? '~f' : '~s')", **more)
 
 
 def scale_of(colours: Mapping[str, str], names: Sequence[str]) -> alt.Scale:
@@ -70,7 +89,7 @@ def panels(table: pd.DataFrame, units: Mapping[str, str], colours: Mapping[str, 
     """Bars for the rows of `table`, with a panel per column of `units`. Panels of one unit share their scale."""
     rows, width = [str(name) for name in table.index], min((WIDTH - 20) // len(units) - 20, 420)
     fill: Any = (
-        alt.value(colours)
+        alt.ColorValue(colours)
         if isinstance(colours, str)
         else alt.Color("name:N", scale=scale_of(colours, rows), legend=None)
     )
@@ -78,7 +97,8 @@ def panels(table: pd.DataFrame, units: Mapping[str, str], colours: Mapping[str, 
     for column, unit in units.items():
         alike = table[[name for name in units if units[name] == unit]].fillna(0).to_numpy(dtype=float)
         low, high = min(alike.min(), 0), max(alike.max(), 0)
-        room = (high - low or 1) * 44 / (width - 44)
+        high = high if high - low > 1e-6 else 1
+        room = (high - low) * 44 / (width - 44)
         value = table[column].to_numpy(dtype=float).round(6)
         data = pd.DataFrame({"name": rows, "value": value, "end": np.fmax(value, 0), "label": list(map(short, value))})
         axis = None if charts else alt.Axis(ticks=False, domain=False, labelPadding=8)
@@ -87,16 +107,14 @@ def panels(table: pd.DataFrame, units: Mapping[str, str], colours: Mapping[str, 
             "value:Q",
             title=unit,
             scale=alt.Scale(domain=[low, high + room], nice=False),
-            axis=alt.Axis(tickCount=3, format="~s" if high - low >= 1000 else "~g"),
+            axis=number_axis(tickCount=3),
         )
         tooltip = [alt.Tooltip("name:N"), alt.Tooltip("value:Q", title=unit, format=",.2f")]
         bars = base.mark_bar().encode(x=x, color=fill, tooltip=tooltip)
-        labels = base.mark_text(align="left", dx=3, fontSize=11).encode(x="end:Q", text="label:N")
+        labels = base.mark_text(align="left", dx=3, fontSize=11).encode(x=alt.X("end:Q"), text=alt.Text("label:N"))
         title = alt.TitleParams(column, frame="group", fontSize=12)
-        charts.append(
-            alt.layer(bars, labels, width=width, height=(20 if len(rows) < 25 else 14) * len(rows), title=title)
-        )
-    return alt.hconcat(*charts, spacing=20)
+        charts.append(layer(bars, labels, width=width, height=(20 if len(rows) < 25 else 14) * len(rows), title=title))
+    return beside(*charts, spacing=20)
 
 
 def lines(
@@ -108,7 +126,7 @@ def lines(
         title=None, columns=max(WIDTH // (7 * max(map(len, names)) + 50), 1), symbolType="stroke", symbolSize=500
     )
     dashes = alt.Scale(domain=names, range=[_DASHES[at % len(_DASHES)] for at in range(len(names))])
-    tips = [f"{name}:N" for name in ("scenario", "when") if name in data]
+    tips = named(*(name for name in ("scenario", "when") if name in data))
     return (
         alt.Chart(data, width=width, height=240)
         .mark_line(strokeWidth=1.4, **mark)

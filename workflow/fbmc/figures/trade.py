@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.figures.shown import MOST_BARS, MOST_CHOICES, MOST_LINES, Shown
-from fbmc.figures.style import WIDTH, Chart, lines, noted, over_time, panels, scale_of
+from fbmc.figures.style import WIDTH, Chart, lines, named, noted, over_time, panels, scale_of
 from fbmc.market.settlement import EQUAL_WITHIN
 
 _PRICE, _POSITION = "price (currency/MWh)", "net export (MW)"
@@ -63,7 +63,7 @@ def _of_zone(shown: Shown, by_zone: ByZone, zone: str, unit: str) -> Chart:
         color=alt.Color(
             "scenario:N", scale=scale_of(shown.colours, names), legend=alt.Legend(title=None, orient="right")
         ),
-        tooltip=["scenario:N", "zone:N", alt.Tooltip("value:Q", title=unit, format=",.2f")],
+        tooltip=[*named("scenario", "zone"), alt.Tooltip("value:Q", title=unit, format=",.2f")],
     )
     return noted(bars, note, f"The {MOST_CHOICES} zones with the most load." * (len(shown.zones) > MOST_CHOICES))
 

@@ -4,7 +4,7 @@ import altair as alt
 import pandas as pd
 
 from fbmc.figures.shown import MOST_BARS, Shown
-from fbmc.figures.style import GREY, INK, WIDTH, Chart, noted, panels, scale_of
+from fbmc.figures.style import GREY, INK, WIDTH, Chart, beside, layer, named, noted, number_axis, panels, scale_of
 
 _MONEY = "currency"
 _SHARES = {"consumer_surplus": "Consumers", "producer_surplus": "Producers", "congestion_rent": "Congestion rent"}
@@ -46,7 +46,7 @@ def zone_welfare(shown: Shown, scenario: str) -> Chart:
         f"{name}{'_change' * compared}": title
         for name, title in (_SHARES | {"market_welfare": "Market welfare"}).items()
     }
-    table = shown.table("zone_welfare", scenario).set_index("zone").rename(columns=titles)
+    table = shown.results.table("zone_welfare", scenario).set_index("zone").rename(columns=titles)
     largest = table.index.isin(table["Market welfare"].abs().nlargest(MOST_BARS).index)
     return noted(
         panels(table[largest], dict.fromkeys(titles.values(), _MONEY), shown.colours[scenario]),
@@ -83,19 +83,21 @@ def sweep(shown: Shown, setting: str) -> Chart:
         value = summary[column][names] - shown.summary[column][shown.reference]
         data = pd.DataFrame({"scenario": names, "series": series, "x": summary[setting][names], "value": value})
         base = alt.Chart(data.reset_index(drop=True)).encode(
-            x=x.title(setting), y=alt.Y("value:Q", title=_MONEY, axis=alt.Axis(format="~s"))
+            x=x.title(setting), y=alt.Y("value:Q", title=_MONEY, axis=number_axis())
         )
         apart = alt.StrokeDash("series:N", sort=None, legend=alt.Legend(title=None, columns=3, symbolStrokeColor=GREY))
-        joined = base.mark_line(color=GREY).encode(**{"strokeDash": apart} if few else {"detail": "series:N"})
+        joined = base.mark_line(color=GREY).encode(
+            **{"strokeDash": apart} if few else {"detail": alt.Detail("series:N")}
+        )
         points = base.mark_circle(size=70, opacity=1).encode(
             color=alt.Color("scenario:N", scale=scale_of(shown.colours, names), legend=None),
-            tooltip=["scenario:N", alt.Tooltip("value:Q", title=_MONEY, format=",.0f")],
+            tooltip=[*named("scenario"), alt.Tooltip("value:Q", title=_MONEY, format=",.0f")],
         )
         title = alt.TitleParams(column.replace("_", " ").capitalize(), frame="group", fontSize=12)
-        charts += [alt.layer(joined, points, width=WIDTH // 3 - 20, height=220, title=title)] * bool(
+        charts += [layer(joined, points, width=WIDTH // 3 - 20, height=220, title=title)] * bool(
             value.notna().any() or not charts
         )
-    return noted(alt.hconcat(*charts), f"Difference from {shown.reference}.", note)
+    return noted(beside(*charts), f"Difference from {shown.reference}.", note)
 
 
 def outturns(shown: Shown) -> Chart | None:
@@ -110,9 +112,12 @@ def outturns(shown: Shown) -> Chart | None:
     base = alt.Chart(data).encode(
         y=alt.Y("scenario:N", title=None, sort=None),
         color=alt.Color("scenario:N", scale=scale_of(shown.colours, names), legend=None),
-        tooltip=["scenario:N", *(alt.Tooltip(f"{name}:Q", format=",.0f") for name in marks.values())],
+        tooltip=[*named("scenario"), *(alt.Tooltip(f"{name}:Q", format=",.0f") for name in marks.values())],
     )
-    x = alt.X("5%:Q", title="total cost (currency)", scale=alt.Scale(zero=False), axis=alt.Axis(format="~s"))
-    whiskers, box = base.mark_rule().encode(x=x, x2="95%"), base.mark_bar(size=12).encode(x="25%:Q", x2="75%")
-    median = base.mark_tick(thickness=2, size=16).encode(x="median:Q", color=alt.value(INK))
-    return noted(alt.layer(whiskers, box, median, width=WIDTH - 120, height=22 * len(names)), note)
+    x = alt.X("5%:Q", title="total cost (currency)", scale=alt.Scale(zero=False), axis=number_axis())
+    whiskers, box = (
+        base.mark_rule().encode(x=x, x2=alt.X2("95%")),
+        base.mark_bar(size=12).encode(x=alt.X("25%:Q"), x2=alt.X2("75%")),
+    )
+    median = base.mark_tick(thickness=2, size=16).encode(x=alt.X("median:Q"), color=alt.ColorValue(INK))
+    return noted(layer(whiskers, box, median, width=WIDTH - 120, height=22 * len(names)), note)
