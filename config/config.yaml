@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=study.schema.json
 # The default study: the four market designs on RTS-GMLC. config/README.md has every setting.
 name: rts-gmlc
 case:

@@ -14,12 +14,12 @@ from fbmc import Results
 from fbmc.case.source import Import
 from fbmc.case.validate import validate
 from fbmc.cli import main
-from fbmc.plan import Plan
+from fbmc.jobs.run import run_stage
 from fbmc.settings.study import CaseSettings
 from fbmc.stages import import_case, plan_study
-from fbmc.stages.run import run_stage
 from fbmc.store import Store, stage_of
-from fbmc.study_file import parse_study
+from fbmc.study.file import parse_study
+from fbmc.study.plan import Plan
 
 ROOT = Path(__file__).parents[1]
 SIX_BUS = ROOT / "resources" / "six_bus"

@@ -5,22 +5,58 @@ import sys
 from harness import ROOT
 
 PACKAGE = ROOT / "workflow" / "fbmc"
-LAYERS = {"case": 0, "grid": 1, "clearing": 2, "capacity": 3, "market": 4, "redispatch": 4, "report": 5, "stages": 6}
-FILES = {"store", "plan", "results", "workflow"}
+ORDER = [
+    "bundled errors arrays progress",
+    "__init__ input_limits tidy",
+    "checksums settings",
+    "case",
+    "grid",
+    "clearing",
+    "capacity",
+    "market redispatch chunks",
+    "store",
+    "study",
+    "tables",
+    "results",
+    "report",
+    "stages",
+    "explain",
+    "figures",
+    "page",
+    "jobs",
+    "workflow commands cli",
+]
+HEIGHT = {name: height for height, names in enumerate(ORDER) for name in names.split()}
+FRONT_DOORS = {"__init__": {"results"}, "results": {"explain", "figures"}}
+"""The public classes load these only when they are asked for."""
 
 
-def test_imports_point_one_way_and_the_mathematics_knows_no_files():
-    for layer, height in LAYERS.items():
-        for path in (PACKAGE / layer).rglob("*.py"):
-            imports = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-            names = {f"{node.module}.{alias.name}" for node in imports for alias in node.names}
-            used = {name.split(".")[1] for name in names if name.startswith("fbmc.")} - {layer}
-            assert not {other for other in used if LAYERS.get(other, -1) >= height}, path
-            assert height > 4 or not used & FILES, path
+def imports(node):
+    """The parts of the package that it imports to run."""
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        return set()
+    if isinstance(node, ast.ImportFrom | ast.Import):
+        assert not getattr(node, "level", 0)
+        names = [f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".") for alias in node.names]
+        return {name[1] if name[1] in HEIGHT else "__init__" for name in names if name[0] == "fbmc"}
+    return {name for child in ast.iter_child_nodes(node) for name in imports(child)}
 
 
-def test_ordinary_jobs_do_not_import_the_heavy_libraries():
-    code = "import sys, fbmc.stages.run, fbmc.stages.market, fbmc.stages.redispatch, fbmc.stages.refinement; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "highspy" in loaded
-    assert not {"pandapower", "snakemake", "networkx", "pyomo", "altair", "scipy.optimize"} & set(loaded)
+def test_imports_point_one_way():
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        used = imports(ast.parse(path.read_text(encoding="utf-8"))) - {own} - FRONT_DOORS.get(own, set())
+        assert {other for other in used if HEIGHT[other] >= HEIGHT[own]} == set(), path
+
+
+def loaded_by(modules):
+    code = f"import sys, {modules}; print(*sys.modules)"
+    return set(subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split())
+
+
+def test_heavy_libraries_are_loaded_only_where_they_are_needed():
+    heavy = {"pandapower", "snakemake", "networkx", "pyomo", "altair", "scipy.optimize"}
+    jobs = loaded_by("fbmc.jobs.run, fbmc.stages.market, fbmc.stages.redispatch, fbmc.stages.refinement")
+    assert "highspy" in jobs and not heavy & jobs
+    assert not (heavy | {"highspy"}) & loaded_by("fbmc.commands.show, fbmc.commands.explain, fbmc.commands.compare")
+    assert "pandas" not in loaded_by("fbmc.cli")

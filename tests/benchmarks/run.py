@@ -132,6 +132,22 @@ def rts():
     )
 
 
+def reports():
+    """The report's size, and the time until a browser has drawn all its figures. Run `rts` and `week` first."""
+    from playwright.sync_api import sync_playwright
+
+    sweep = {"flow_based.min_ram": [share / 100 for share in range(21, 71)]}
+    study = {"name": "fifty", "case": RTS, "period": {"end": "2020-01-08"}, "scenarios": {"fb": MARKUP}, "sweep": sweep}
+    command("RTS-GMLC, a week, 50 scenarios", study)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for path in sorted(WORK.glob("*/results/*/report.html")):
+            page = browser.new_context(offline=True).new_page()
+            page.goto(path.as_uri())
+            drawn = int(page.wait_for_selector("body[data-drawn-ms]").get_attribute("data-drawn-ms"))
+            print(f"  {path.parent.name}: {path.stat().st_size / 1e6:.1f} MB, drawn after {drawn / 1000:.1f} s")
+
+
 def rolling_week():
     """PyPSA has no free first step, so both start with all thermal units on."""
     units = imported("rts", RTS).read_case(None, ())["generators"].query("min_stable_mw > 0")
@@ -214,7 +230,20 @@ def importing():
 
 
 if __name__ == "__main__":
-    every = (rts, rolling_week, rolling_year, for_15, pegase_2869, week, secure_week, growth, dry_run, importing, year)
+    every = (
+        rts,
+        rolling_week,
+        rolling_year,
+        for_15,
+        pegase_2869,
+        week,
+        reports,
+        secure_week,
+        growth,
+        dry_run,
+        importing,
+        year,
+    )
     rows = {row.__name__: row for row in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pypsa", required=True, help="the Python of an environment with PyPSA")

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fbmc.stages import markets
 from fbmc.stages import refinement as refinement_stage
 from harness import DESIGNS, NO_MARGINS, UNREFINED, by_scenario, pivot, run
 from meshes import mesh

@@ -20,7 +20,9 @@ pytestmark = pytest.mark.xdist_group("looking")
 def results(tmp_path_factory):
     tables = mesh(1)
     tables["buses"] = tables["buses"].replace({"zone": {"Z0": "=A1"}})
-    return run(tmp_path_factory.mktemp("looking"), tables, DESIGNS, check=True, defaults={"flow_based": {"min_ram": 0.2}})
+    return run(
+        tmp_path_factory.mktemp("looking"), tables, DESIGNS, check=True, defaults={"flow_based": {"min_ram": 0.2}}
+    )
 
 
 @pytest.fixture
@@ -35,7 +37,9 @@ def test_show_lists_filters_and_describes(ask, results):
     stored = results.table("prices", "ntc", "2024-03-01 12:00", "2024-03-02", zone=["Z1", "Z2"])
     assert [float(line.split()[-1]) for line in lines[1:]] == pytest.approx(stored["price"].tolist(), abs=0.001)
     path = results.files(results.plan.scenarios["flow_based"]["market"], "prices")[0]
-    assert re.search(r"(?s)Table prices of the stage market: 12 rows.*price \(currency/MWh\).*min_ram: 0.2", ask(f"show '{path}'"))
+    assert re.search(
+        r"(?s)Table prices of the stage market: 12 rows.*price \(currency/MWh\).*min_ram: 0.2", ask(f"show '{path}'")
+    )
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(ask, results):
@@ -49,7 +53,10 @@ def test_a_name_that_looks_like_a_formula_stays_text(ask, results):
 
 def test_explain_takes_the_most_telling_step_and_says_so(ask, results):
     highest = results.table("prices", "flow_based", zone="Z1")["price"].max()
-    assert re.search(rf"(?s)the step with the highest price.*zone Z1 is {highest:,.3f}.*Marginal bids", ask("explain price RESULTS Z1 -s flow_based"))
+    assert re.search(
+        rf"(?s)the step with the highest price.*zone Z1 is {highest:,.3f}.*Marginal bids",
+        ask("explain price RESULTS Z1 -s flow_based"),
+    )
     cne = results.table("constraints", "flow_based")["cne"][0]
     assert re.search(r"(?s)and a shadow price of.*Fmax.*FRM.*F0", ask(f"explain ram RESULTS {cne}"))
     assert re.search(r"(?s)internal.*loop.*import.*export.*transit", ask(f"explain flow RESULTS {cne} -s uniform"))

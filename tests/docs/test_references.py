@@ -8,10 +8,10 @@ from pydantic import BaseModel
 
 from fbmc.case.scenario_files import FILES
 from fbmc.case.schema import TABLES
-from fbmc.report.tables import NAMES
 from fbmc.settings.forecast import OutturnSettings, RelativeError, ViewSettings, Wind
 from fbmc.settings.scenario import GSK_STRATEGIES, Scenario, ZoneSettings
 from fbmc.settings.study import CaseSettings, OutputSettings, Period, SolverSettings
+from fbmc.tables.compose import NAMES
 
 ROOT = Path(__file__).parents[2]
 CASE_PAGE = ROOT / "docs" / "case-tables.md"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fbmc.explain.domain_cut import cut_domain, ntc_outline
-from fbmc.study_file import load_study
+from fbmc.study.file import load_study
 from harness import DESIGNS, ROOT, run, run_settings
 
 
@@ -26,9 +26,13 @@ def test_six_buses(example):
         assert corners[["x_mw", "y_mw"]].to_numpy() == pytest.approx(np.array([[-mw, mw], [mw, -mw]]))
         assert corners[["cne", "direction"]].to_numpy().tolist() == [[line, "opposite"], [line, "direct"]]
     spread = results.explain_price("E", None, "both", against="W")
-    assert spread[["name", "shadow_price", "ptdf", "contribution"]].iloc[0].tolist() == pytest.approx(["Line3", 40, -0.5, 20])
+    assert spread[["name", "shadow_price", "ptdf", "contribution"]].iloc[0].tolist() == pytest.approx(
+        ["Line3", 40, -0.5, 20]
+    )
     assert results.explain_price("E", None, "ntc")["contribution"].tolist() == pytest.approx([27.5, 20])
-    assert results.explain_ram("Line3", None, "both", direction="direct")["mw"].tolist() == pytest.approx([200, 0, 0, 0, 0, 0], abs=1e-6)
+    assert results.explain_ram("Line3", None, "both", direction="direct")["mw"].tolist() == pytest.approx(
+        [200, 0, 0, 0, 0, 0], abs=1e-6
+    )
 
 
 def test_three_buses(example):
@@ -36,7 +40,9 @@ def test_three_buses(example):
     results = example("three_bus")
     corners = results.domain_corners()
     assert corners[["x_mw", "y_mw"]].to_numpy() == pytest.approx(np.array([[-80, 80], [80, -80]]))
-    assert results.marginal_bids(None, "ntc_60").query("zone == 'z1'")[["kind", "price"]].to_numpy().tolist() == [["shedding", 3000]]
+    assert results.marginal_bids(None, "ntc_60").query("zone == 'z1'")[["kind", "price"]].to_numpy().tolist() == [
+        ["shedding", 3000]
+    ]
 
 
 def test_a_triangle_of_three_zones(example):

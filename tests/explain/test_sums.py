@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fbmc.study_file import load_study
+from fbmc.study.file import load_study
 from harness import DESIGNS, ROOT, by_scenario, pivot, run, run_settings
 from meshes import mesh, with_elastic_demand, with_plants
 
@@ -46,8 +46,15 @@ def assert_prices_add_up(results):
                 assert "unexplained" not in set(terms["term"]), (scenario, zone, against)
                 # What no constraint explains is put down to a link, which must then be at its rating.
                 ratings = results.store.read_case(None, ())["links"].set_index("link")
-                for row in terms[terms["term"] == "link"].merge(results.table("links", scenario), left_on=["time", "name"], right_on=["time", "link"]).itertuples():
-                    assert abs(row.market_mw) == pytest.approx(ratings["pmax_mw"][row.link]) or "mip_gap" in results.summary
+                for row in (
+                    terms[terms["term"] == "link"]
+                    .merge(results.table("links", scenario), left_on=["time", "name"], right_on=["time", "link"])
+                    .itertuples()
+                ):
+                    assert (
+                        abs(row.market_mw) == pytest.approx(ratings["pmax_mw"][row.link])
+                        or "mip_gap" in results.summary
+                    )
 
 
 def assert_rams_add_up(results, scenario, cnes):
@@ -56,13 +63,18 @@ def assert_rams_add_up(results, scenario, cnes):
         final, first = (results.table(name, scenario, cne=cne, contingency="") for name in ("domain", "initial_domain"))
         for stored, own in ((final, terms), (first, terms[terms["iteration"] == 0])):
             sums = own.groupby(["time", "direction"])["mw"].sum()
-            assert sums.to_numpy() == pytest.approx(stored.set_index(["time", "direction"])["ram"].sort_index().to_numpy(), abs=0.001)
+            assert sums.to_numpy() == pytest.approx(
+                stored.set_index(["time", "direction"])["ram"].sort_index().to_numpy(), abs=0.001
+            )
 
 
 def assert_flows_add_up(results, branches):
     for scenario in results.scenarios:
         for branch in branches:
-            terms, stored = results.explain_flow(branch, None, scenario), results.table("flows", scenario, branch=branch).set_index("time")
+            terms, stored = (
+                results.explain_flow(branch, None, scenario),
+                results.table("flows", scenario, branch=branch).set_index("time"),
+            )
             assert_sums(terms[terms["stage"] == "market"], "mw", stored["market_mw"])
             assert_sums(terms, "mw", stored["final_mw"])
 
@@ -108,13 +120,23 @@ class TestFeatures:
 
     def test_one_step_is_explained_as_it_is_among_all(self, features):
         time, cne = features.steps["time"][2], features.table("domain", "n-1")["cne"][0]
-        for explain, name in ((features.explain_price, "Z1"), (features.explain_ram, cne), (features.explain_flow, "L2")):
+        for explain, name in (
+            (features.explain_price, "Z1"),
+            (features.explain_ram, cne),
+            (features.explain_flow, "L2"),
+        ):
             every = explain(name, None, "n-1")
-            pd.testing.assert_frame_equal(explain(name, time, "n-1"), every[every["time"] == time].reset_index(drop=True), atol=1e-6)
+            pd.testing.assert_frame_equal(
+                explain(name, time, "n-1"), every[every["time"] == time].reset_index(drop=True), atol=1e-6
+            )
 
 
 def test_a_chronological_run(tmp_path):
-    scenario = {"market": {"chronological": True}, "chronological": {"commitment": "relaxed"}, "flow_based": {"min_ram": 0.2}}
+    scenario = {
+        "market": {"chronological": True},
+        "chronological": {"commitment": "relaxed"},
+        "flow_based": {"min_ram": 0.2},
+    }
     results = run(tmp_path, with_plants(mesh(1, steps=6)), {"s": scenario}, period={"chunk_days": 2})
     assert_prices_add_up(results)
     assert_rams_add_up(results, "s", results.table("domain", "s")["cne"][:1])

@@ -42,7 +42,10 @@ def browser(results):
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        page, trouble = playwright.chromium.launch(executable_path=program, args=QUIET).new_context(offline=True).new_page(), []
+        page, trouble = (
+            playwright.chromium.launch(executable_path=program, args=QUIET).new_context(offline=True).new_page(),
+            [],
+        )
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda what: trouble.append(what))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
@@ -78,7 +81,9 @@ def test_every_figure_is_drawn_and_every_selector_changes_it(browser):
 def test_its_numbers_are_those_of_the_summary(browser, results):
     page, stored = browser[0], pd.read_csv(results.store.summary)
     for table, within in (("summary", 0.00051), ("main", 0.51)):
-        rows = page.eval_on_selector_all(f"#{table} tr", "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
+        rows = page.eval_on_selector_all(
+            f"#{table} tr", "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+        )
         shown = pd.DataFrame(rows[1:], columns=[name.replace(" ", "_") for name in rows[0]])
         assert shown["scenario"].tolist() == stored["scenario"].tolist()
         columns = shown.columns.intersection(stored.select_dtypes("number").columns)
@@ -105,7 +110,9 @@ def test_names_stay_text_in_labels_selectors_and_tooltips(browser):
 
 def test_it_opens_with_the_answer_the_doubts_and_ends_with_its_origin(results):
     text = results.store.report.read_text(encoding="utf-8")
-    assert re.search(r"(?s)highest net welfare.*Take care.*ranked only among.*<figure.*highspy \d.*buses.csv.*[0-9a-f]{64}", text)
+    assert re.search(
+        r"(?s)highest net welfare.*Take care.*ranked only among.*<figure.*highspy \d.*buses.csv.*[0-9a-f]{64}", text
+    )
 
 
 def test_the_cheapest_scenario_need_not_be_the_best():
@@ -113,4 +120,6 @@ def test_the_cheapest_scenario_need_not_be_the_best():
     assert verdicts(summary, [0, 0, 0]) == [
         "b, c share the highest net welfare, 20.00 more than a. The lowest total cost is that of a, which serves less valuable demand."
     ]
-    assert "highest market welfare" in verdicts(summary.assign(net_welfare=np.nan, market_welfare=[1, 2, 3]), [0, 0, 0])[0]
+    assert (
+        "highest market welfare" in verdicts(summary.assign(net_welfare=np.nan, market_welfare=[1, 2, 3]), [0, 0, 0])[0]
+    )

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from fbmc import Results, StudyError
-from fbmc.report.tables import NAMES
-from fbmc.stages.run import run_stage
+from fbmc.jobs.run import run_stage
 from fbmc.store import read_about, read_table, write_table
+from fbmc.tables.compose import NAMES
 from harness import DESIGNS, run, write_case
 from meshes import mesh
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from fbmc.study_file import load_study
+from fbmc.study.file import load_study
 from harness import ROOT, by_scenario, run_settings
 
 

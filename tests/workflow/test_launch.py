@@ -5,7 +5,7 @@ CODE = """
 import sys, time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from fbmc.stages.launch import launch
+from fbmc.jobs.launch import launch
 
 with ThreadPoolExecutor(16) as threads:
     ends = threads.map(lambda n: launch(Path(sys.argv[1], f"{n}.log"), "", time.sleep, 0), range(200))

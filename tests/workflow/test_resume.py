@@ -18,7 +18,7 @@ from fbmc import Results, StudyError, progress
 from fbmc.clearing import solver
 from fbmc.cli import main
 from fbmc.store import write_table
-from harness import DESIGNS, command, fbmc, run, snakemake, table, write_case
+from harness import DESIGNS, ROOT, command, fbmc, run, snakemake, table, write_case
 from meshes import mesh, with_plants
 
 END = {"plan_study": 1, "grid_check": 1, "summary": 1, "report": 1}
@@ -132,12 +132,19 @@ def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
 
     newer = tmp_path / "newer"
     shutil.copytree(Path(progress.__file__).parent, newer / "fbmc")
+    shutil.copytree(ROOT / "workflow" / "rules", newer / "fbmc" / "files" / "workflow" / "rules")
     (newer / "fbmc" / "new.py").write_text("")
     monkeypatch.setenv("PYTHONPATH", str(newer))
     assert jobs(tmp_path, study) == everything
 
 
-@pytest.mark.parametrize("moment", [pytest.param(moment, marks=pytest.mark.slow) for moment in ("case/*.parquet", "redispatch/*/*/*", "logs/grid_check.log")])
+@pytest.mark.parametrize(
+    "moment",
+    [
+        pytest.param(moment, marks=pytest.mark.slow)
+        for moment in ("case/*.parquet", "redispatch/*/*/*", "logs/grid_check.log")
+    ],
+)
 def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
     study = study_in(tmp_path, days=3)
     kill_at(tmp_path, study, moment)

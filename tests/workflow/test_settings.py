@@ -3,8 +3,8 @@ import pytest
 
 from fbmc import StudyError
 from fbmc.chunks import Chunk, chunks_of
-from fbmc.study_file import load_study, parse_study
-from fbmc.tasks import tasks_of
+from fbmc.study.file import load_study, parse_study
+from fbmc.study.tasks import tasks_of
 from harness import SIX_BUS, run
 
 START = "name: s\ncase: {format: rts-gmlc}\n"

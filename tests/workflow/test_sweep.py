@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from fbmc import Results, StudyError
-from fbmc.study_file import parse_study
+from fbmc.study.file import parse_study
 from harness import DESIGNS, ROOT, SIX_BUS, run, snakemake
 
 

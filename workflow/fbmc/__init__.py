@@ -2,13 +2,18 @@
 
 from typing import TYPE_CHECKING
 
+from fbmc.bundled import BUNDLED
 from fbmc.errors import StudyError
 
 if TYPE_CHECKING:
     from fbmc.results import Results
 
-__all__ = ["Results", "StudyError"]
-__version__ = "0.1.0"
+__all__ = ["MODULE", "SNAKEFILE", "Results", "StudyError"]
+__version__ = "1.0.0"
+SNAKEFILE = str(BUNDLED / "workflow" / "rules" / "main.smk")
+"""For Snakemake's `include`."""
+MODULE = str(BUNDLED / "workflow" / "rules" / "module.smk")
+"""For Snakemake's `module`."""
 
 
 def __getattr__(name: str) -> object:

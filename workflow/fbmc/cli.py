@@ -65,6 +65,12 @@ def _on_results(commands: Any, name: str, run: str, does: str, example: str) -> 
 
 
 def _before_a_run(commands: Any) -> None:
+    init = _command(commands, "init", "init.init", "make a study folder, ready to run", "my-study --case grid.m")
+    init.add_argument("folder", type=Path, help="where; nothing in it is overwritten")
+    init.add_argument("--example", metavar="NAME", help="start from an example, such as six_bus or min_ram_sweep")
+    init.add_argument("--case", type=Path, metavar="PATH", help="start from your own grid, in any format that is read")
+    _command(commands, "schema", "init.schema", "print the JSON schema of study files, for editors", "")
+
     does = "report every fault of a study and its case, without solving"
     check = _command(commands, "check", "check.check", does, "config/config.yaml")
     check.add_argument(

@@ -10,11 +10,11 @@ import pandas as pd
 
 from fbmc import store as stored
 from fbmc.errors import StudyError, choose, listing, suggestion
-from fbmc.plan import Plan
-from fbmc.report import tables
-from fbmc.report.reader import Reader
-from fbmc.report.swept import swept_columns
 from fbmc.store import Store
+from fbmc.study.plan import Plan
+from fbmc.tables import compose
+from fbmc.tables.reader import Reader
+from fbmc.tables.swept import swept_columns
 
 if TYPE_CHECKING:
     from fbmc.figures.style import Chart
@@ -99,9 +99,9 @@ class Results:
         With no `scenario`, it has all that have the table, and a column `scenario`. Further keywords keep the rows
         with those names: `table("flows", "core", branch=["A1", "A2"])`.
         """
-        choose(name, tables.NAMES, "table")
+        choose(name, compose.NAMES, "table")
         scenario = None if scenario is None else choose(scenario, self.scenarios, "scenario")
-        if name in tables.OVER_PERIOD and (start or end):
+        if name in compose.OVER_PERIOD and (start or end):
             raise StudyError(f"The table '{name}' is about the whole period. Leave out `start` and `end`.")
         wanted = {
             column: [str(v) for v in ([value] if isinstance(value, str | int) else value)]
@@ -109,14 +109,14 @@ class Results:
         }
         found = {}
         for each in self.scenarios if scenario is None else [scenario]:
-            reader = Reader(self, each, as_time(start), as_time(end), {} if name in tables.OVER_PERIOD else wanted)
-            frame = tables.compose(name, reader)
+            reader = Reader(self, each, as_time(start), as_time(end), {} if name in compose.OVER_PERIOD else wanted)
+            frame = compose.compose_table(name, reader)
             if frame is not None:
                 found[each] = frame
         if not found:
             whose = "No scenario has a" if scenario is None else f"The scenario '{scenario}' has no"
-            raise StudyError(f"{whose} table '{name}'. {tables.absent_because(name)}")
-        frame = found[scenario] if scenario else tables.stack([f.assign(scenario=key) for key, f in found.items()])
+            raise StudyError(f"{whose} table '{name}'. {compose.absent_because(name)}")
+        frame = found[scenario] if scenario else compose.stack([f.assign(scenario=key) for key, f in found.items()])
         for column, values in wanted.items():
             if column not in frame:
                 raise StudyError(f"The table '{name}' has no column '{column}'. {suggestion(column, frame.columns)}")
@@ -128,7 +128,7 @@ class Results:
         """Which scenarios have which table: `table` and `scenario`."""
         first = self.steps["time"].iloc[0]
         readers = {name: Reader(self, name, first, first) for name in self.scenarios}
-        rows = [(name, each) for name in tables.NAMES for each in readers if tables.exists(name, readers[each])]
+        rows = [(name, each) for name in compose.NAMES for each in readers if compose.exists(name, readers[each])]
         return pd.DataFrame(rows, columns=["table", "scenario"])
 
     def explain_price(
@@ -201,7 +201,7 @@ class Results:
 
     def export_domain(self, path: str | Path, scenario: str) -> None:
         """Writes a scenario's domain in the layout of JAO's CSV download."""
-        from fbmc.report.jao_export import jao_csv
+        from fbmc.tables.jao_export import jao_csv
 
         if not self.plan.all_margins:
             raise StudyError("Only the binding rows of the domain are stored. Run the study with `output.domain: all`.")

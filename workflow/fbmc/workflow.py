@@ -8,18 +8,19 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from fbmc import checksums, resources
+from fbmc import checksums
 from fbmc.case.formats import source_files
 from fbmc.case.scenario_files import check_exists
 from fbmc.errors import StudyError
-from fbmc.plan import Plan
+from fbmc.jobs.launch import launch
+from fbmc.jobs.logged import FAULT, fault_in
+from fbmc.jobs.run import run_stage
 from fbmc.stages import import_case, plan_study
-from fbmc.stages.launch import launch
-from fbmc.stages.logged import FAULT, fault_in
-from fbmc.stages.run import run_stage
 from fbmc.store import STAGE_TABLES, WHOLE_PERIOD, Store, stage_of
-from fbmc.study_file import load_study
-from fbmc.tasks import Task, tasks_of
+from fbmc.study.file import load_study
+from fbmc.study.needs import Needs, of_input, of_task
+from fbmc.study.plan import Plan
+from fbmc.study.tasks import Task, tasks_of
 
 RUN_STAGES = [stage for stage in STAGE_TABLES if stage != "presolve"]
 
@@ -41,6 +42,20 @@ class StudyRules:
         self.faults: list[str] = []
         """Of the jobs that failed here. They are told again at the end, below Snakemake's own lines."""
         self.code = checksums.of_code()
+
+    @staticmethod
+    def of_module(config: Mapping[str, Any]) -> "StudyRules":
+        """`study` names a study file, which the other keys change. With none, they are the study."""
+        return StudyRules(
+            [config["study"]] if "study" in config else [],
+            {key: value for key, value in config.items() if key != "study"},
+        )
+
+    def targets(self, checkpoint: Any) -> list[Any]:
+        """With every table, so that one that was deleted is made again."""
+        store = self.store
+        own = (store.report, store.summary, store.done("summary"), *store.case_tables(), store.done("import_case"))
+        return [*map(str, own), self.planned(checkpoint, *RUN_STAGES)]
 
     def run(self, stage: str, wildcards: Any, log: Any) -> None:
         chunk = wildcards.get("chunk", "")
@@ -135,10 +150,10 @@ class StudyRules:
     def resources(self, stage: str = "") -> dict[str, Callable[..., int]]:
         """`mem_mb` and `runtime`, for a stage's jobs or else for those on the whole study."""
 
-        def needs(wildcards: Any, attempt: int) -> resources.Needs:
+        def needs(wildcards: Any, attempt: int) -> Needs:
             if not stage or not self.store.plan.exists():
-                return resources.of_input(sum(path.stat().st_size for path in self.case_files)).on_attempt(attempt)
-            return resources.of_task(self.tasks[f"{stage}/{wildcards.task}"], self._plan.size).on_attempt(attempt)
+                return of_input(sum(path.stat().st_size for path in self.case_files)).on_attempt(attempt)
+            return of_task(self.tasks[f"{stage}/{wildcards.task}"], self._plan.size).on_attempt(attempt)
 
         return {
             "mem_mb": lambda wildcards, attempt: needs(wildcards, attempt).mem_mb,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.overlay import overlay_table, without
 from fbmc.case.parse import Parsed, Parser, completed
 from fbmc.case.schema import SERIES, TABLES, UNZONED
@@ -47,7 +47,9 @@ def draft_of(found: Import, extra: Import, settings: CaseSettings) -> Draft:
     for reason in draft.found.unreadable.values():
         draft.faults.add(reason)
     if "buses" in found.tables:
-        limits.check_count(len(found.tables["buses"].cells), limits.MOST_BUSES, "buses", found.tables["buses"].label)
+        input_limits.check_count(
+            len(found.tables["buses"].cells), input_limits.MOST_BUSES, "buses", found.tables["buses"].label
+        )
     given: dict[str, Parsed] = {}
     for name, table in TABLES.items():
         layers = [parser.table(layer.tables[name], table) for layer in (found, extra) if name in layer.tables]
@@ -63,7 +65,7 @@ def draft_of(found: Import, extra: Import, settings: CaseSettings) -> Draft:
         elements = draft.sources[series.of].values.get(TABLES[series.of].key[0], pd.Series())
         sources = [layer.tables[name] for layer in (found, extra) if name in layer.tables]
         for source in sources:
-            limits.check_count(len(source.cells), limits.MOST_STEPS, "steps", source.label)
+            input_limits.check_count(len(source.cells), input_limits.MOST_STEPS, "steps", source.label)
             if source.cells.empty and source.cells.shape[1] > 1:
                 draft.faults.add(f"{source.label} has no rows. Fill it, or remove it.")
         parts = [parser.series(source, series, list(elements)) for source in sources if len(source.cells)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.parse import Parsed
 from fbmc.case.source import Faults
 
@@ -24,7 +24,7 @@ def steps_of(series: Sequence[Parsed], steps: pd.DataFrame, steps_label: str, fa
         return pd.DataFrame({"time": pd.DatetimeIndex([SINGLE_STEP]).as_unit("ns"), "hours": 1.0})
     longest = max(axes, key=lambda label: len(axes[label]))
     axis = axes[longest].sort_values()
-    limits.check_count(len(axis), limits.MOST_STEPS, "steps", longest)
+    input_limits.check_count(len(axis), input_limits.MOST_STEPS, "steps", longest)
     if any(one.values["time"].isna().any() for one in series):
         return pd.DataFrame({"time": axis, "hours": 1.0})  # an unreadable time has its fault, and is no gap
     for label, other in axes.items():

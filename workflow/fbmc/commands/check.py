@@ -7,10 +7,10 @@ from fbmc.case.source import Faults, Import
 from fbmc.errors import StudyError
 from fbmc.grid.balance import unsupplied_loads
 from fbmc.grid.power_flow import Grid
-from fbmc.report.csv_text import as_text
 from fbmc.stages.checks import check_study
 from fbmc.stages.plan_study import make_plan
-from fbmc.study_file import load_case_settings, load_study
+from fbmc.study.file import load_case_settings, load_study
+from fbmc.tables.csv_text import as_text
 
 
 def check(study: Path, write_tables: Path | None = None) -> str:

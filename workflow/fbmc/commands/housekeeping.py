@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from fbmc.errors import StudyError
-from fbmc.plan import Plan
 from fbmc.progress import duration
 from fbmc.stages.import_case import case_checksum
 from fbmc.stages.plan_study import make_plan
 from fbmc.store import STAGE_TABLES, Store, read_about
-from fbmc.study_file import load_study
+from fbmc.study.file import load_study
+from fbmc.study.plan import Plan
 
 _OUR_FILES = (".parquet", ".partial", ".log", ".tsv")
 

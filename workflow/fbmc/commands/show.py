@@ -9,9 +9,9 @@ from fbmc import store
 from fbmc.commands.printing import printed
 from fbmc.errors import StudyError, choose, listing
 from fbmc.explain.question import step_at
-from fbmc.report import tables
-from fbmc.report.export import export
 from fbmc.results import Results, Time
+from fbmc.tables import compose
+from fbmc.tables.export import export
 
 
 def show(
@@ -40,7 +40,7 @@ def show(
     if time:
         start = step_at(opened, time)
         end = start + pd.Timedelta(seconds=1)
-    found = _rows(opened, choose(table, [*tables.NAMES, "summary", "notes"], "table"), scenario, start, end, name)
+    found = _rows(opened, choose(table, [*compose.NAMES, "summary", "notes"], "table"), scenario, start, end, name)
     if to:
         return _written(found, to)
     if table == "summary" and len(found) <= 6:
@@ -66,7 +66,7 @@ def _rows(results: Results, table: str, scenario: str | None, start: Time, end: 
             raise StudyError(f"`{table}` can be filtered only by --scenario.")
         whole = results.summary if table == "summary" else results.notes
         return whole[whole["scenario"] == choose(scenario, results.scenarios, "scenario")] if scenario else whole
-    if names and table not in tables.OVER_PERIOD:
+    if names and table not in compose.OVER_PERIOD:
         first = results.steps["time"].iloc[0]
         sample = results.table(table, scenario, first, first + pd.Timedelta(seconds=1))
         keys = _name_columns(sample)

@@ -16,8 +16,8 @@ from fbmc.errors import choose
 from fbmc.explain.question import Question
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones, zones_from
-from fbmc.report.tables import stack
 from fbmc.results import Results, Time
+from fbmc.tables.compose import stack
 
 _NOISE_MW = 1e-8
 

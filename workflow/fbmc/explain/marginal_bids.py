@@ -9,10 +9,10 @@ from fbmc.case.schema import DAY_AHEAD
 from fbmc.case.views import forecast_of, suffix_of
 from fbmc.clearing.curves import Curves
 from fbmc.explain.question import Question
-from fbmc.report.tables import stack
 from fbmc.results import Results, Time
 from fbmc.settings.scenario import Scenario
 from fbmc.store import read_table
+from fbmc.tables.compose import stack
 
 _SAME_PRICE, _SOME_MW = 1e-4, 1e-5
 

@@ -9,8 +9,8 @@ from fbmc.arrays import Floats, Names
 from fbmc.case.model import Case
 from fbmc.chunks import Chunk
 from fbmc.errors import StudyError, choose, listing
-from fbmc.report.reader import Reader
 from fbmc.results import Results, Time, as_time
+from fbmc.tables.reader import Reader
 
 
 class Question:

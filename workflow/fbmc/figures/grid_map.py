@@ -85,7 +85,9 @@ def grid_map(shown: Shown, scenario: str) -> Chart | None:
     cut = f"The {_MOST_LINES} most loaded branches and the {_MOST_MOVES} largest moves are marked." * (
         not drawing.small
     )
-    return noted(alt.VConcatSpecGenericSpec(vconcat=rows, resolve=own_legends), f"{scenario}. {drawing.note}".strip(), cut)
+    return noted(
+        alt.VConcatSpecGenericSpec(vconcat=rows, resolve=own_legends), f"{scenario}. {drawing.note}".strip(), cut
+    )
 
 
 def _zones(drawing: _Drawing, zone: Any) -> Chart:

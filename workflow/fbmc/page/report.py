@@ -18,10 +18,16 @@ from fbmc.report.caveats import assumptions, conditions, doubts, merged
 from fbmc.report.provenance import input_files
 from fbmc.report.verdict import ranked_by, verdicts
 from fbmc.results import Results
+from fbmc.store import Store, write_text
+from fbmc.study.plan import Plan
 
 _MOST_SCENARIOS = 50
 """That a figure of one scenario offers."""
 _MAIN_COLUMNS = ("generation_cost", "redispatch_cost", "total_cost", "congestion_rent", "net_welfare")
+
+
+def run(store: Store, plan: Plan) -> None:
+    write_text(store.report, report(Results(store.root, plan)))
 
 
 def report(results: Results) -> str:

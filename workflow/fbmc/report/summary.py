@@ -7,11 +7,11 @@ from scipy.special import stdtrit
 from fbmc.case.schema import DUMP_PREFIX
 from fbmc.clearing.rolling.state import COSTS
 from fbmc.market.settlement import EQUAL_WITHIN
-from fbmc.report.swept import swept_columns
-from fbmc.report.totals import final_totals
 from fbmc.results import Results
 from fbmc.settings.scenario import AUCTIONS
 from fbmc.store import read_table
+from fbmc.tables.swept import swept_columns
+from fbmc.tables.totals import final_totals
 
 CONFIDENCE = 0.95
 _REDISPATCH = [

@@ -33,9 +33,12 @@ def names(value: object) -> list[str]:
     return sorted({normalize("NFC", str(name)) for name in value})
 
 
+Text = str | int
+"""As an editor sees a name."""
+NameList = Annotated[list[str], BeforeValidator(names, list[Text])]
 Share = Annotated[float, Field(ge=0, le=1)]
 Name = Annotated[str, AfterValidator(_safe_name)]
-Time = Annotated[datetime, BeforeValidator(_iso_time)]
+Time = Annotated[datetime, BeforeValidator(_iso_time, str)]
 
 
 class Settings(BaseModel):

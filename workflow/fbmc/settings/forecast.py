@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from fbmc.errors import suggestion
-from fbmc.limits import MOST_DRAWS
-from fbmc.settings.base import Settings, Share, names
+from fbmc.input_limits import MOST_DRAWS
+from fbmc.settings.base import NameList, Settings, Share
 
 
 def _per_zone(**limits: float) -> BeforeValidator:
@@ -54,7 +54,7 @@ class RelativeError(Sampled):
 
 
 class Wind(Sampled):
-    generators: Annotated[list[str], BeforeValidator(names)] | None = None
+    generators: NameList | None = None
     shape: float = Field(2.0, ge=0.1, le=100)
     scale_m_per_s: float = Field(gt=0)
     cut_in_m_per_s: float = Field(3.0, ge=0)
@@ -79,6 +79,12 @@ class ViewSettings(Factors):
     def sampled(self) -> bool:
         return bool(self.load_error or self.renewables_error or self.wind)
 
+    @model_validator(mode="after")
+    def _something_to_seed(self) -> Self:
+        if self.seed and not self.sampled:
+            raise ValueError("`seed` needs something to sample: add `load_error`, `renewables_error` or `wind`")
+        return self
+
 
 class OutturnSettings(ViewSettings):
     draws: int = Field(1, ge=1, le=MOST_DRAWS)
@@ -99,7 +105,9 @@ def _outturn(value: object) -> object:
     return {"series": "actual"} if value == "actual" else value
 
 
-Outturn = Annotated[OutturnSettings | None, BeforeValidator(_outturn)]
+Outturn = Annotated[
+    OutturnSettings | None, BeforeValidator(_outturn, Literal["forecast", "actual"] | OutturnSettings | None)
+]
 """None is `forecast`."""
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from fbmc.errors import suggestion
-from fbmc.settings.base import Settings, Share, Span, names
+from fbmc.settings.base import NameList, Settings, Share, Span, Text, names
 from fbmc.settings.forecast import ForecastSettings, Outturn, ViewSettings
 
 GskStrategy = Literal[
@@ -24,6 +24,7 @@ GskStrategy = Literal[
     "fitted_nonnegative",
 ]
 GSK_STRATEGIES: tuple[str, ...] = get_args(GskStrategy)
+_File = Annotated[str, Field(pattern=r"\.\w+$")]
 FITTED = ("fitted", "fitted_nonnegative")
 
 
@@ -104,8 +105,14 @@ class ZoneSettings(Span):
         return [f"{self.split or 'Z'}-{number + 1}" for number in range(self.cluster or 0)]
 
 
+_Named = dict[str, Text | list[Text]]
+_AS_WRITTEN = Literal["none", "all"] | list[Text | list[Text] | _Named] | _Named | None
+
+
 class SecuritySettings(Settings):
-    contingencies: Annotated[Literal["none", "all"] | dict[str, list[str]], BeforeValidator(_contingencies)] = "none"
+    contingencies: Annotated[
+        Literal["none", "all"] | dict[str, list[str]], BeforeValidator(_contingencies, _AS_WRITTEN)
+    ] = "none"
 
 
 class BaseCaseSettings(Settings):
@@ -129,18 +136,21 @@ CneRule = Literal["threshold", "cross_border", "congested", "all"]
 
 
 class FlowBasedSettings(Settings):
-    gsk: Annotated[str | dict[str, str], BeforeValidator(_gsk)] = "capacity"
-    training: Span = Span()
-    cnes: Annotated[CneRule | list[str], BeforeValidator(lambda value: _word_or_names(value, get_args(CneRule)))] = (
-        "threshold"
+    gsk: Annotated[str | dict[str, str], BeforeValidator(_gsk, GskStrategy | dict[str, GskStrategy] | _File)] = (
+        "capacity"
     )
+    training: Span = Span()
+    cnes: Annotated[
+        CneRule | list[str],
+        BeforeValidator(lambda value: _word_or_names(value, get_args(CneRule)), CneRule | list[Text]),
+    ] = "threshold"
     threshold: Share = 0.05
     outage_threshold: Share = 0.05
     frm: Share = 0.1
     fav_mw: float = 0.0
     f0: Literal["base_case", "zero"] = "base_case"
     min_ram: Share | None = 0.7
-    region: Annotated[list[str], BeforeValidator(names)] | None = None
+    region: NameList | None = None
     hybrid: Literal["advanced", "standard"] = "advanced"
     domain: str | None = None
     virtual_hubs: dict[str, VirtualHub] = {}
@@ -208,7 +218,8 @@ class Scenario(Settings):
     market: MarketSettings = MarketSettings()
     chronological: ChronologicalSettings = ChronologicalSettings()
     zones: Annotated[
-        ZoneSettings | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
+        ZoneSettings | None,
+        BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value, str | ZoneSettings | None),
     ] = None
     forecast: ForecastSettings = ForecastSettings()
     security: SecuritySettings = SecuritySettings()

@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, Field, model_validator
 
 from fbmc.errors import suggestion
-from fbmc.limits import MOST_SCENARIOS
+from fbmc.input_limits import MOST_SCENARIOS
 from fbmc.settings.base import Name, Settings, Share, Span
 from fbmc.settings.scenario import Scenario
 
@@ -52,6 +52,12 @@ class OutputSettings(Settings):
     flows: Literal["all", "loaded"] = "all"
     loaded_above: Share = 0.7
     domain: Literal["all", "binding"] = "all"
+
+    @model_validator(mode="after")
+    def _threshold_applies(self) -> Self:
+        if self.flows == "all" and self.loaded_above != type(self).model_fields["loaded_above"].default:
+            raise ValueError("`loaded_above` needs `flows: loaded`; add that, or remove it")
+        return self
 
     @property
     def all_margins(self) -> bool:

@@ -19,7 +19,7 @@ from fbmc.market.bid_curves import EDGES_MW, bid_curves
 from fbmc.market.design import Clearing, Outcome
 from fbmc.settings.study import CaseSettings
 from fbmc.stages.job import Job, Tables
-from fbmc.stages.markets import Setup, setup_of
+from fbmc.stages.market_setup import Setup, setup_of
 from fbmc.stages.rolling import Rolling
 
 

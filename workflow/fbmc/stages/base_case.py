@@ -3,7 +3,7 @@
 from fbmc import tidy
 from fbmc.market.design import Clearing, Outcome
 from fbmc.stages.job import Job
-from fbmc.stages.markets import market_without_domain
+from fbmc.stages.market_setup import market_without_domain
 from fbmc.stages.rolling import Rolling
 
 

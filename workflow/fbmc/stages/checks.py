@@ -29,7 +29,7 @@ from fbmc.stages.auction import read_bids
 from fbmc.stages.charges import read_costs
 from fbmc.stages.ftr import read_rights
 from fbmc.stages.zones import check_clusters, listed_zones
-from fbmc.tasks import settings_reaching, tasks_of
+from fbmc.study.tasks import settings_reaching, tasks_of
 
 During = Callable[[pd.Timestamp, pd.Timestamp], Case]
 
@@ -160,6 +160,15 @@ class _Checker:
                 f"{name} asks for the `{view.series}` series, but the case has no table such as demand{suffix} or "
                 f"availability{suffix}. Add one, or change the setting."
             )
+        if not self.case["generators"]["renewable"].any():
+            for setting, changes in (
+                ("forecast.level", scenario.forecast.level.renewables != 1),
+                (name, view.renewables != 1 or view.renewables_error),
+            ):
+                if changes:
+                    raise StudyError(
+                        f"{setting} changes renewables, but no generator is `renewable`. Mark some, or remove it."
+                    )
         for setting, level, own in (
             ("forecast.level", scenario.forecast.level, ViewSettings()),
             (name, Factors(), view),

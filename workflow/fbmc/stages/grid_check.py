@@ -12,8 +12,8 @@ from fbmc.chunks import Chunk
 from fbmc.errors import StudyError
 from fbmc.grid.pandapower_check import PandapowerGrid
 from fbmc.grid.power_flow import Grid
-from fbmc.plan import Plan
 from fbmc.store import Store, read_table, write_table
+from fbmc.study.plan import Plan
 
 TOLERANCE_MW = 1e-3
 _SAMPLES = 3

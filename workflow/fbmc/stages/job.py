@@ -20,10 +20,10 @@ from fbmc.clearing.curves import Curves
 from fbmc.grid.outages import Outages
 from fbmc.grid.power_flow import Grid
 from fbmc.grid.zones import Zones, zones_from
-from fbmc.plan import Plan
 from fbmc.settings.forecast import ViewSettings
 from fbmc.settings.study import CaseSettings
 from fbmc.store import Store
+from fbmc.study.plan import Plan
 
 Tables = dict[str, pd.DataFrame]
 Role = Literal["d2", "day_ahead", "traders", "outturn"]

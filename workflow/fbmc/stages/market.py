@@ -15,7 +15,7 @@ from fbmc.market.capacity_auction import with_nominations
 from fbmc.market.design import Clearing, Outcome
 from fbmc.market.splitting import price_areas
 from fbmc.settings.scenario import AUCTIONS
-from fbmc.stages import markets
+from fbmc.stages import market_setup
 from fbmc.stages.auction import auction_table, nominations
 from fbmc.stages.domain_tables import read_term
 from fbmc.stages.job import Job, Tables
@@ -27,10 +27,10 @@ _OF_CONSTRAINTS = ["time", "cne", "contingency", "direction", "mw", "shadow_pric
 
 
 def run(job: Job) -> None:
-    design, curves, setup = job.settings.market.design, job.curves("day_ahead"), markets.setup_of(job)
+    design, curves, setup = job.settings.market.design, job.curves("day_ahead"), market_setup.setup_of(job)
     rolling = Rolling(job)
     ahead = rolling.ahead
-    solved = setup if ahead is job else markets.setup_of(ahead)
+    solved = setup if ahead is job else market_setup.setup_of(ahead)
     market, tables, relaxed, nominated_mw = solved.market, setup.tables, setup.broken, None
     if design in AUCTIONS and solved.coupling:
         market, nominated_mw = with_nominations(market, solved.coupling, nominations(ahead)), nominations(job)
@@ -79,7 +79,7 @@ def _without_market(job: Job) -> Bools:
 
 
 def _splitting(job: Job, rolling: Rolling, curves: Curves, price: Floats) -> pd.DataFrame:
-    uniform, bidding = markets.market_without_domain(rolling.ahead, "uniform"), rolling.ahead.curves("day_ahead")
+    uniform, bidding = market_setup.market_without_domain(rolling.ahead, "uniform"), rolling.ahead.curves("day_ahead")
     whole = Clearing(uniform, bidding, rolling.chain("system price")).clear(prices=True).first(len(job.times))
     return tidy.long(
         job.times,

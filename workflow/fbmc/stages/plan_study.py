@@ -7,11 +7,11 @@ import pandas as pd
 from fbmc import checksums
 from fbmc.case.model import Case
 from fbmc.chunks import Chunk, chunks_of
-from fbmc.plan import Plan, Size
 from fbmc.settings.study import Study
 from fbmc.stages.checks import check_study
 from fbmc.store import Store, read_about
-from fbmc.tasks import tasks_of
+from fbmc.study.plan import Plan, Size
+from fbmc.study.tasks import tasks_of
 
 
 def run(store: Store, study: Study) -> None:

@@ -6,7 +6,7 @@ from fbmc import tidy
 from fbmc.capacity.presolve import presolve
 from fbmc.stages.domain_tables import read_domain, row_keys
 from fbmc.stages.job import Job
-from fbmc.stages.markets import outer_ntc
+from fbmc.stages.market_setup import outer_ntc
 
 
 def run(job: Job) -> None:

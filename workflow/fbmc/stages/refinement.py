@@ -17,7 +17,7 @@ from fbmc.market.design import Clearing
 from fbmc.stages.domain import margin_rule
 from fbmc.stages.domain_tables import margins_table, read_domain, read_term
 from fbmc.stages.job import Job
-from fbmc.stages.markets import flow_based_market, outer_ntc
+from fbmc.stages.market_setup import flow_based_market, outer_ntc
 from fbmc.stages.rolling import Rolling
 
 

@@ -1,11 +1,11 @@
 """Sums up the scenarios, and makes this run the one that `Results` opens."""
 
-from fbmc.plan import Plan
-from fbmc.report.csv_text import as_text
 from fbmc.report.summary import summarise
 from fbmc.report.text import summary_text
 from fbmc.results import Results
 from fbmc.store import Store, read_table, write_text
+from fbmc.study.plan import Plan
+from fbmc.tables.csv_text import as_text
 
 
 def run(store: Store, plan: Plan) -> None:

@@ -14,12 +14,12 @@ from fbmc.grid.clustering import connected_clusters
 from fbmc.grid.zones import split_by_island
 from fbmc.market.design import Clearing
 from fbmc.market.nodal import nodal_market
-from fbmc.report.csv_text import as_text
 from fbmc.settings.scenario import ZoneSettings
 from fbmc.settings.study import CaseSettings
 from fbmc.stages.job import Job
 from fbmc.stages.rolling import Rolling
 from fbmc.store import write_text
+from fbmc.tables.csv_text import as_text
 
 
 def run(job: Job) -> None:

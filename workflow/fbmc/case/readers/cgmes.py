@@ -9,7 +9,7 @@ from zipfile import ZipFile
 import numpy as np
 from pandapower.converter.cim.cim2pp.from_cim import from_cim
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.readers.pandapower_net import adopt_boundary_points, convert, converting
 from fbmc.case.readers.pandapower_units import optional
 from fbmc.case.source import Import
@@ -53,7 +53,7 @@ def _unpacked(files: Iterable[Path], folder: Path, source: Path, depth: int) -> 
     """Operators zip each profile, and often those zips again. Members get names of our own, inside the folder."""
     for path in files:
         if path.suffix.lower() == ".xml" and not path.name.startswith("."):
-            limits.check_size(path.stat().st_size, path)
+            input_limits.check_size(path.stat().st_size, path)
             yield path
         elif path.suffix.lower() == ".zip":
             if not depth:
@@ -61,7 +61,7 @@ def _unpacked(files: Iterable[Path], folder: Path, source: Path, depth: int) -> 
             with ZipFile(path) as archive:
                 members = [m for m in archive.infolist() if Path(m.filename).suffix.lower() in (".xml", ".zip")]
                 used = sum(file.stat().st_size for file in folder.iterdir())
-                limits.check_size(used + sum(member.file_size for member in members), source)
+                input_limits.check_size(used + sum(member.file_size for member in members), source)
                 for member in (m for m in members if not Path(m.filename).name.startswith(".")):
                     target = folder / f"{sum(1 for _ in folder.iterdir())}{Path(member.filename).suffix.lower()}"
                     target.write_bytes(archive.read(member))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.arrays import Floats
 from fbmc.case.readers.cost_curves import Curve, add_offers
 from fbmc.case.source import Import
@@ -29,7 +29,7 @@ _RESAVE = "Load it in MATPOWER and write it again with savecase."
 def read(path: Path, settings: CaseSettings) -> Import:
     if path.suffix.lower() not in (".m", ".mat"):
         raise StudyError(f"{path} is not a MATPOWER case, which ends in .m or .mat. Check `case.format`.")
-    limits.check_size(path.stat().st_size, path)
+    input_limits.check_size(path.stat().st_size, path)
     mpc = _mat(path) if path.suffix.lower() == ".mat" else _script(path)
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in mpc]:
         raise StudyError(f"{path} has no {', '.join(missing)}, so it is no whole MATPOWER case. {_RESAVE}")

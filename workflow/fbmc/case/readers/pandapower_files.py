@@ -7,7 +7,7 @@ from typing import Any
 
 import pandapower as pp
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.readers.pandapower_net import convert, converting
 from fbmc.case.source import Import
 from fbmc.case.text.encoding import decoded
@@ -26,9 +26,9 @@ def read(path: Path, settings: CaseSettings) -> Import:
 def _network(path: Path) -> Any:
     if not path.exists():
         return _built_in(str(path))
-    limits.check_size(path.stat().st_size, path)
+    input_limits.check_size(path.stat().st_size, path)
     if path.suffix.lower() == ".xlsx":
-        limits.check_archive(path)
+        input_limits.check_archive(path)
         return pp.from_excel(str(path))
     if path.suffix.lower() != ".json":
         raise StudyError(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.errors import StudyError
 
 _TEXT = ("name", "bus", "bus0", "bus1", "bus2", "type", "carrier", "country", "snapshot")
@@ -39,7 +39,7 @@ def read_network(path: Path) -> Network:
 def _folder(path: Path) -> Network:
     static, series, snapshots = {}, {}, pd.DataFrame({"snapshot": ["now"]})
     for file in sorted(path.glob("[!.]*.csv")):
-        limits.check_size(file.stat().st_size, file)
+        input_limits.check_size(file.stat().st_size, file)
         component, _, attribute = file.stem.partition("-")
         if attribute:
             series[component, attribute] = pd.read_csv(file, index_col=0, float_precision="round_trip").reset_index(
@@ -59,7 +59,7 @@ def _netcdf(path: Path) -> Network:
     import h5py
 
     with h5py.File(path) as file:
-        limits.check_size(sum(file[name].nbytes for name in file), path)
+        input_limits.check_size(sum(file[name].nbytes for name in file), path)
         indices = [name.removesuffix("_i") for name in file if name.endswith("_i")]
         static, series = {}, {}
         for name in indices:

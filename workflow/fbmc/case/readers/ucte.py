@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower.converter.ucte.from_ucte import from_ucte_dict
 from pandapower.converter.ucte.ucte_parser import UCTEParser
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.readers.pandapower_net import adopt_boundary_points, convert, converting
 from fbmc.case.source import Import
 from fbmc.case.text.encoding import decoded
@@ -68,7 +68,7 @@ def network(path: Path, found: Import) -> Any:
 
 
 def _parsed(path: Path) -> Any:
-    limits.check_size(path.stat().st_size, path)
+    input_limits.check_size(path.stat().st_size, path)
     content = path.read_bytes()
     try:
         text = decoded(content)

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.source import Source
 from fbmc.case.text.encoding import encoding_of
 from fbmc.case.text.header import ROWS_SEARCHED, find_header, table_of
@@ -22,7 +22,7 @@ _SEPARATORS = ",;\t|"
 def read_table(path: Path, known: Collection[str], encoding: str | None, notes: list[str]) -> Source:
     """`known` are names that the header may have, by which it is told from a title."""
     try:
-        limits.check_size(path.stat().st_size, path)
+        input_limits.check_size(path.stat().st_size, path)
         if path.suffix.lower() == ".parquet":
             return _parquet(path)
         if path.suffix.lower() == ".xlsx":
@@ -39,8 +39,8 @@ def read_table(path: Path, known: Collection[str], encoding: str | None, notes: 
 
 def _parquet(path: Path) -> Source:
     metadata = pq.read_metadata(path)
-    limits.check_count(metadata.num_rows, limits.MOST_ROWS, "rows", path)
-    limits.check_size(8 * metadata.num_rows * metadata.num_columns, path)
+    input_limits.check_count(metadata.num_rows, input_limits.MOST_ROWS, "rows", path)
+    input_limits.check_size(8 * metadata.num_rows * metadata.num_columns, path)
     cells = pd.read_parquet(path)
     cells = cells.reset_index(drop=cells.index.name is None and not isinstance(cells.index, pd.DatetimeIndex))
     cells.index = pd.RangeIndex(1, len(cells) + 1)

@@ -7,7 +7,7 @@ from itertools import islice
 import pandas as pd
 import pyarrow as pa
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.errors import StudyError
 
 ROWS_SEARCHED = 30
@@ -47,7 +47,7 @@ def table_of(header: Sequence[str], rows: Iterable[tuple[int, Sequence[str]]], l
             numbers.append(number)
             cells += row[:width]
         blocks.append(pa.array(cells, pa.large_string()))
-        limits.check_count(len(numbers), limits.MOST_ROWS, "rows", label)
+        input_limits.check_count(len(numbers), input_limits.MOST_ROWS, "rows", label)
     columns = [
         pa.chunked_array([block[at::width] for block in blocks], pa.large_string()).combine_chunks()
         for at in range(width)

@@ -11,7 +11,7 @@ from zipfile import BadZipFile
 
 import openpyxl
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.source import Source
 from fbmc.case.text.header import ROWS_SEARCHED, find_header, plain, table_of
 from fbmc.errors import StudyError, listing
@@ -62,7 +62,7 @@ class Workbook:
     @contextmanager
     def _opened(self, values: bool) -> Iterator[Any]:
         try:
-            limits.check_archive(self.path)
+            input_limits.check_archive(self.path)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions that hold no data
                 with closing(openpyxl.load_workbook(self.path, read_only=True, data_only=values)) as book:

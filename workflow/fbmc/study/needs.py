@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import ceil
 
-from fbmc.plan import Size
-from fbmc.tasks import Task
+from fbmc.study.plan import Size
+from fbmc.study.tasks import Task
 
 _START_MB, _START_MINUTES = 600, 5
 _BYTES_PER_VALUE = 400

@@ -125,7 +125,10 @@ class _Chain:
         return {"zones": self._add("zones", "file" if zones else "case", ["zones"], {}, zones.file if zones else None)}
 
     def _ntc_keys(self) -> list[str]:
-        return ["ntc.source", *([] if self._scenario.ntc.source in ("table", "base_case") else ["ntc.share"])]
+        own, source = self._scenario, self._scenario.ntc.source
+        outer = own.flow_based.region or own.flow_based.domain or own.base_case.method == "ntc"
+        thermal = source in (None, "thermal") or (source == "domain" and bool(outer))
+        return ["ntc.source", *["ntc.share"] * thermal]
 
     def _base_case_inputs(self) -> tuple[list[str], Needs]:
         method = self._scenario.base_case.method

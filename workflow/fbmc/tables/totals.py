@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from fbmc.report.reader import Reader
+    from fbmc.tables.reader import Reader
 
 QUANTILES = (0, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 1)
 _SHARES = ["consumer_surplus", "producer_surplus", "congestion_rent"]

@@ -5,13 +5,14 @@ from importlib import import_module
 from fbmc.chunks import Chunk
 from fbmc.clearing.solver import Program, SolverError
 from fbmc.errors import StudyError, listing
-from fbmc.plan import Plan
 from fbmc.stages.job import Job
 from fbmc.store import Store
+from fbmc.study.plan import Plan
 
 
 def run_stage(stage: str, store: Store, folder: str = "", chunk: str = "") -> None:
-    module, plan = import_module(f"fbmc.stages.{stage}"), Plan.load(store.plan)
+    module = import_module("fbmc.page.report" if stage == "report" else f"fbmc.stages.{stage}")
+    plan = Plan.load(store.plan)
     if not folder:
         module.run(store, plan)
         return

@@ -10,7 +10,7 @@ import pandas as pd
 from fbmc import store
 from fbmc.chunks import Chunk, look_ahead_end
 from fbmc.settings.study import OutputSettings
-from fbmc.tasks import Task
+from fbmc.study.tasks import Task
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fbmc.errors import StudyError
-from fbmc.report.csv_text import as_text
 from fbmc.store import write_bytes
+from fbmc.tables.csv_text import as_text
 
 _MOST_ROWS_OF_A_SHEET = 1_048_575
 

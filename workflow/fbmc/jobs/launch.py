@@ -12,12 +12,13 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
-from fbmc.stages.logged import logged
+from fbmc.jobs.logged import logged
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _LOADED = [
     "snakemake.cli",
-    *(f"fbmc.stages.{name}" for name in ("run", "plan_study", "refinement", "market", "redispatch")),
+    "fbmc.jobs.run",
+    *(f"fbmc.stages.{name}" for name in ("plan_study", "refinement", "market", "redispatch")),
 ]
 _PROCESSES = threading.Lock()
 """Starting a process also collects those that have ended. A second thread that collects one would see a failure."""

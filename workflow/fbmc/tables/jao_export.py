@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from fbmc.case.readers.jao import PTDF_PREFIX
-from fbmc.report.csv_text import as_text
-from fbmc.report.tables import stack
+from fbmc.tables.compose import stack
+from fbmc.tables.csv_text import as_text
 
 
 def jao_csv(domain: pd.DataFrame, times: pd.Series, scenario: Mapping[str, Any]) -> str:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fbmc.case.schema import DUMP_PREFIX
-from fbmc.report.totals import TOTALS
 from fbmc.store import STAGE_TABLES
+from fbmc.tables.totals import TOTALS
 
 if TYPE_CHECKING:
     from fbmc.chunks import Chunk
-    from fbmc.report.reader import Reader
+    from fbmc.tables.reader import Reader
 
 _LABELS = ["cne", "contingency", "direction"]
 _PLANTS = ("commitment", "storage", "hydro")
@@ -58,7 +58,7 @@ _SUMMED = {
 }
 
 
-def compose(name: str, reader: "Reader") -> pd.DataFrame | None:
+def compose_table(name: str, reader: "Reader") -> pd.DataFrame | None:
     """None if the scenario has no such table."""
     if name in _TIMELESS:
         stage, table = _TIMELESS[name]

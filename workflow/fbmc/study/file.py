@@ -9,13 +9,14 @@ import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.case.source import Faults
 from fbmc.case.text.encoding import marked_encoding
 from fbmc.errors import StudyError, suggestion
 from fbmc.settings.scenario import Scenario
 from fbmc.settings.study import CaseSettings, Study, StudyFile
-from fbmc.sweep import expand
+from fbmc.study.sweep import expand
+from fbmc.study.unused import unused_settings
 
 _MOST_VALUES = 5_000_000
 
@@ -25,7 +26,7 @@ def load_study(files: Sequence[str | Path], overrides: Mapping[str, Any] | None 
     given: dict[str, Any] = {}
     for changes in (*(_read_yaml(Path(file)) for file in files), overrides or {}):
         given = _merged(given, changes, depth=4)
-    return parse_study(given, " + ".join(map(str, files)))
+    return parse_study(given, " + ".join(map(str, files)) or "The module's config")
 
 
 def load_case_settings(file: Path) -> CaseSettings | None:
@@ -39,7 +40,7 @@ def load_case_settings(file: Path) -> CaseSettings | None:
 def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
     scenarios = given.get("scenarios")
     if isinstance(scenarios, Mapping):
-        limits.check_count(len(scenarios), limits.MOST_SCENARIOS, "scenarios", where)
+        input_limits.check_count(len(scenarios), input_limits.MOST_SCENARIOS, "scenarios", where)
         filled = {name: _with_defaults(given.get("defaults") or {}, own) for name, own in scenarios.items()}
         given = {**given, "scenarios": filled}
     try:
@@ -55,9 +56,11 @@ def parse_study(given: Mapping[str, Any], where: str = "The study") -> Study:
         ]
         raise Faults([f"{where}: {line}" for line in lines]).error() from None
     try:
-        return _written_out(written, list(given["scenarios"].values()))
+        study = _written_out(written, list(given["scenarios"].values()))
     except StudyError as error:
         raise StudyError(f"{where}: {error}") from None
+    Faults([f"{where}: {message}" for message in unused_settings(written, study)]).stop_if_any()
+    return study
 
 
 def _written_out(written: StudyFile, as_given: list[Any]) -> Study:
@@ -108,7 +111,7 @@ def _merged(base: Any, changes: Any, depth: int) -> Any:
 def _read_yaml(path: Path) -> dict[str, Any]:
     try:
         root = yaml.compose(_utf8(path), yaml.SafeLoader)
-        limits.check_count(_size(root, {}), _MOST_VALUES, "values", path)
+        input_limits.check_count(_size(root, {}), _MOST_VALUES, "values", path)
         given = None if root is None else _plain(root, path)
     except OSError as error:
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from None

@@ -8,12 +8,12 @@ from math import prod
 from pathlib import PurePath
 from typing import Any, get_args
 
-from fbmc import limits
+from fbmc import input_limits
 from fbmc.errors import StudyError, suggestion
 from fbmc.settings.base import Settings
 from fbmc.settings.scenario import Scenario
 from fbmc.settings.study import SweepPoint
-from fbmc.tasks import settings_reaching
+from fbmc.study.tasks import settings_reaching
 
 Parse = Callable[[Mapping[str, Any], str], Scenario]
 _LONGEST_LABEL = 40
@@ -25,7 +25,7 @@ def expand(
 ) -> tuple[dict[str, Scenario], dict[str, SweepPoint]]:
     """`given` has each scenario as written, with the defaults filled in."""
     choices = {key: _labelled(key, values) for key, values in sweep.items()}
-    limits.check_count(prod(map(len, choices.values())), limits.MOST_SCENARIOS, "combinations", "sweep")
+    input_limits.check_count(prod(map(len, choices.values())), input_limits.MOST_SCENARIOS, "combinations", "sweep")
     for key, other in product(choices, repeat=2):
         if other.startswith(f"{key}."):
             raise StudyError(f"sweep: {other} is a part of {key}. Sweep one of the two.")
@@ -50,7 +50,7 @@ def expand(
             if name in scenarios or (name != base and name in given):
                 raise StudyError(f"sweep: two scenarios would be called '{name}'. Rename a scenario, or a value.")
             scenarios[name], points[name] = scenario, SweepPoint(scenario=base, values=values)
-            limits.check_count(len(scenarios), limits.MOST_SCENARIOS, "scenarios", "sweep")
+            input_limits.check_count(len(scenarios), input_limits.MOST_SCENARIOS, "scenarios", "sweep")
     for key in choices:
         if not any(key in point.values for point in points.values()):
             raise StudyError(f"sweep: {key} affects none of the scenarios. Remove it, or add one that uses it.")

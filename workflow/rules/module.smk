@@ -1,0 +1,11 @@
+from fbmc.workflow import StudyRules
+
+study = StudyRules.of_module(config)
+
+
+include: "stages.smk"
+
+
+rule all:
+    input:
+        *study.targets(checkpoints.plan_study),
