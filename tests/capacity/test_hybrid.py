@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fbmc.stages import market_setup
 from fbmc.stages import refinement as refinement_stage
 from harness import DESIGNS, NO_MARGINS, UNREFINED, by_scenario, pivot, run
 from meshes import mesh
@@ -41,8 +42,8 @@ def test_standard_and_advanced_agree_when_outer_exchanges_meet_their_forecast(tm
         fixed = replace(free, lower=np.where(outer, forecast, free.lower), upper=np.where(outer, forecast, free.upper))
         return replace(market, network=replace(market.network, transfers=fixed))
 
-    unheld = markets.flow_based_market
-    for module in (markets, refinement_stage):
+    unheld = market_setup.flow_based_market
+    for module in (market_setup, refinement_stage):
         monkeypatch.setattr(module, "flow_based_market", held)
     defaults = {"flow_based": {"region": ["Z0", "Z1", "Z3"], "min_ram": None, "frm": 0}, "refinement": refinement}
     results = run(tmp_path, mesh(seed, buses=16, zones=5, island=True, sloped=True), BOTH, defaults=defaults)

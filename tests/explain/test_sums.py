@@ -37,18 +37,18 @@ def assert_sums(terms, column, stored):
 
 
 def assert_prices_add_up(results):
+    ratings = results.store.read_case(None, ())["links"].set_index("link")
     for scenario in results.scenarios:
-        prices = pivot(results, "prices", scenario, "zone", "price")
+        prices, links = pivot(results, "prices", scenario, "zone", "price"), results.table("links", scenario)
         for zone, other in zip(prices, np.roll(prices.columns, 1), strict=True):
             for against, stored in ((None, prices[zone]), (other, prices[zone] - prices[other])):
                 terms = results.explain_price(zone, None, scenario, against=against)
                 assert_sums(terms, "contribution", stored)
                 assert "unexplained" not in set(terms["term"]), (scenario, zone, against)
                 # What no constraint explains is put down to a link, which must then be at its rating.
-                ratings = results.store.read_case(None, ())["links"].set_index("link")
                 for row in (
                     terms[terms["term"] == "link"]
-                    .merge(results.table("links", scenario), left_on=["time", "name"], right_on=["time", "link"])
+                    .merge(links, left_on=["time", "name"], right_on=["time", "link"])
                     .itertuples()
                 ):
                     assert (

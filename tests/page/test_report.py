@@ -111,7 +111,7 @@ def test_names_stay_text_in_labels_selectors_and_tooltips(browser):
 def test_it_opens_with_the_answer_the_doubts_and_ends_with_its_origin(results):
     text = results.store.report.read_text(encoding="utf-8")
     assert re.search(
-        r"(?s)highest net welfare.*Take care.*ranked only among.*<figure.*highspy \d.*buses.csv.*[0-9a-f]{64}", text
+        r"(?s)same net welfare.*Take care.*ranked only among.*<figure.*highspy \d.*buses.csv.*[0-9a-f]{64}", text
     )
 
 

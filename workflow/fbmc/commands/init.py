@@ -82,7 +82,7 @@ def _own_grid(path: Path, folder: Path) -> tuple[Files, list[str]]:
         advice.append(
             "A zone in tables/buses.csv replaces the grid's own."
             if zoned
-            else "The grid has no bidding zones. Give them in tables/buses.csv, and turn on the zonal scenarios in the study."
+            else "The grid has no bidding zones. Give them in tables/buses.csv, and turn on the zonal scenarios."
         )
         if len(unpriced := _without_costs(found, units)):
             files["tables/generators.csv"] = _csv(unpriced[["generator"]].assign(cost=""))

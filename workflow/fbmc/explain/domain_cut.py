@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.arrays import Floats, Ints
+from fbmc.clearing.network import LABELS
 from fbmc.errors import StudyError, choose, listing
 from fbmc.explain.question import Question
 from fbmc.results import Results, Time
@@ -18,7 +19,6 @@ FAR_MW = 1e6
 """Where a domain that is open to one side is cut off."""
 OPEN = -1
 _NOISE = 1e-7
-_LABELS = ["cne", "contingency", "direction"]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Cut:
         """`x_mw`, `y_mw` and the constraint to the next corner, or on a line the one that ends it. Open: infinite."""
         points, row = self.outline(self.market - FAR_MW, self.market + FAR_MW)
         points = np.where(np.abs(points - self.market) > FAR_MW / 100, np.copysign(np.inf, points), points)
-        labels = self.rows[_LABELS].reindex(row).fillna("").reset_index(drop=True)
+        labels = self.rows[LABELS].reindex(row).fillna("").reset_index(drop=True)
         corners = pd.DataFrame({"x_zone": self.zones[0], "y_zone": self.zones[1], "x_mw": points[:, 0].round(6) + 0.0})
         return corners.assign(y_mw=points[:, 1].round(6) + 0.0).join(labels)
 
@@ -79,7 +79,7 @@ def cut_domain(results: Results, scenario: str | None, time: Time, zones: Sequen
     used = ptdf @ question.array("hub_positions", "hub", np.array(hubs, object), "mw")[0]
     x, y = market = position[chosen[:2]].to_numpy(dtype=float)
     c = rows["ram"] + rows["relaxed_mw"] - used + a * x + b * y
-    return Cut(question, chosen, area, len(hubs), market, rows[[*_LABELS, "shadow_price"]].assign(a=a, b=b, c=c))
+    return Cut(question, chosen, area, len(hubs), market, rows[[*LABELS, "shadow_price"]].assign(a=a, b=b, c=c))
 
 
 def domain_routes(question: Question) -> pd.DataFrame:

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fbmc.arrays import Floats, sum_by
+from fbmc.arrays import Floats, Names, sum_by
+from fbmc.clearing.network import LABELS
 from fbmc.errors import StudyError, choose
 from fbmc.explain.question import Question
 from fbmc.results import Results, Time
 from fbmc.settings.scenario import AUCTIONS
 
 _SIGN = {"direct": 1.0, "opposite": -1.0, "export": 1.0, "import": -1.0}
+_COLUMNS = [*LABELS, "shadow_price"]
 _NOISE = 1e-6
 
 
@@ -57,13 +59,14 @@ def explain_price(
     return pd.DataFrame(terms, columns=list(Term._fields)).astype({"time": "datetime64[ns]", "contribution": float})
 
 
-def _constraints(time: pd.Timestamp, binding: pd.DataFrame, ptdf: Floats) -> Iterator[Term]:
-    contribution = -binding["shadow_price"].to_numpy() * ptdf + 0.0
-    rows = binding[["cne", "contingency", "direction", "shadow_price"]].to_numpy()
-    for at in np.argsort(-np.abs(contribution), kind="stable"):
-        if abs(ptdf[at]) > 1e-12:
-            cne, contingency, direction, shadow_price = rows[at]
-            yield Term(time, "constraint", cne, contingency, direction, shadow_price, ptdf[at], contribution[at])
+def _constraints(time: pd.Timestamp, rows: Names, ptdf: Floats) -> Iterator[Term]:
+    """`rows` has the `_COLUMNS` of the constraints that bind. The largest part comes first."""
+    terms = (
+        Term(time, "constraint", cne, contingency, direction, shadow_price, own, -shadow_price * own)
+        for (cne, contingency, direction, shadow_price), own in zip(rows, ptdf, strict=True)
+        if abs(own) > 1e-12
+    )
+    return iter(sorted(terms, key=lambda term: -abs(term.contribution)))
 
 
 def _binding(question: Question) -> pd.DataFrame:
@@ -84,7 +87,10 @@ def _nodal(question: Question, places: list[str], by_zone: bool) -> Iterator[Ter
     load = sum_by(served, case.index("loads"), len(grid.buses))
     members = [(question.zone_of_bus.to_numpy() if by_zone else grid.buses) == name for name in places]
     slack = [grid.slack[grid.island[member.argmax()]] for member in members]
-    for step, (time, rows) in enumerate(question.per_step(binding)):
+    branch = pd.Index(grid.branches).get_indexer(pd.Index(binding["cne"]))
+    flows = outages.pairs(branch, outages.index(binding["contingency"].to_numpy(dtype=object))).weights
+    labels, way = binding[_COLUMNS].to_numpy(), binding["direction"].map(_SIGN).to_numpy(dtype=float)
+    for step, time, rows in question.per_step(binding):
         weight = np.zeros(len(grid.buses))
         for sign, member, reference in zip((1, -1), members, slack, strict=False):
             own = load[step] * member if load[step] @ member > 1e-6 else 1.0 * member
@@ -92,10 +98,7 @@ def _nodal(question: Question, places: list[str], by_zone: bool) -> Iterator[Ter
             if len(set(slack)) == len(slack):
                 name = f"the price at bus {grid.buses[reference]}"
                 yield Term(time, "reference", name, contribution=sign * price[step, reference])
-        branch = pd.Index(grid.branches).get_indexer(pd.Index(rows["cne"]))
-        pairs = outages.pairs(branch, outages.index(rows["contingency"].to_numpy(dtype=object)))
-        way = rows["direction"].map(_SIGN).to_numpy(dtype=float)
-        yield from _constraints(time, rows, way * (pairs.weights @ grid.transfer_flows(weight)))
+        yield from _constraints(time, labels[rows], way[rows] * (flows[rows] @ grid.transfer_flows(weight)))
 
 
 def _zonal(question: Question, prices: pd.DataFrame, zones: list[str]) -> Iterator[Term]:
@@ -106,11 +109,13 @@ def _zonal(question: Question, prices: pd.DataFrame, zones: list[str]) -> Iterat
     positions = routes.filter(regex="^hub_").to_numpy(dtype=float)
     ends, paths = routes[["route", "kind", "from_zone", "to_zone"]].to_numpy(), _paths(routes, zones[0])
     anchor = routes[routes["kind"] == "domain"].set_index("from_zone")["to_zone"].get(zones[0])
-    for time, rows in question.per_step(binding):
-        price, shadow_price = prices.loc[time].to_dict(), rows["shadow_price"].to_numpy()
-        ptdf = rows.filter(regex="^ptdf_").to_numpy(dtype=float)
-        cne, way = rows["cne"].to_numpy(), rows["direction"].map(_SIGN).to_numpy(dtype=float) * ~rows["in_domain"]
-        on_zone = rows["direction"].isin(("export", "import")).to_numpy()
+    labels, by_step = binding[_COLUMNS].to_numpy(), prices.to_dict("records")
+    ptdfs = binding.filter(regex="^ptdf_").to_numpy(dtype=float)
+    ways = binding["direction"].map(_SIGN).to_numpy(dtype=float) * ~binding["in_domain"].to_numpy()
+    on_zones = binding["direction"].isin(("export", "import")).to_numpy()
+    for step, time, rows in question.per_step(binding):
+        price, cne, shadow_price = by_step[step], labels[rows, 0], labels[rows, -1].astype(float)
+        ptdf, way, on_zone = ptdfs[rows], ways[rows], on_zones[rows]
         factor, target = np.zeros(len(rows)), zones[-1]
         if len(zones) == 1 and anchor is not None:
             target = anchor
@@ -131,13 +136,13 @@ def _zonal(question: Question, prices: pd.DataFrame, zones: list[str]) -> Iterat
             if abs(left := sign * (price[start] - price[end] + shadow_price @ own)) > _NOISE:
                 cause = "auction" if question.design in AUCTIONS else "link" if kind == "link" else "unexplained"
                 rest.append(Term(time, cause, name, contribution=left))
-        yield from _constraints(time, rows, factor)
+        yield from _constraints(time, labels[rows], factor)
         yield from rest
 
 
 def _with_ptdfs(question: Question, binding: pd.DataFrame, hubs: list[str]) -> pd.DataFrame:
     """They are zero for the limits that are not `in_domain`."""
-    columns, on = [f"ptdf_{hub}" for hub in hubs], ["time", "cne", "contingency", "direction"]
+    columns, on = [f"ptdf_{hub}" for hub in hubs], ["time", *LABELS]
     if hubs and len(binding):
         domain = question.table("domain", cne=list(binding["cne"].unique()))
         binding = binding.merge(domain[on + columns].drop_duplicates(on), on=on, how="left")

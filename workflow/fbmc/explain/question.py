@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from fbmc.arrays import Floats, Names
+from fbmc.arrays import Floats, Ints, Names
 from fbmc.case.model import Case
 from fbmc.chunks import Chunk
 from fbmc.errors import StudyError, choose, listing
@@ -42,9 +43,10 @@ class Question:
         wide = self.table(table).pivot(index="time", columns=key, values=column)
         return wide.reindex(index=self.times, columns=pd.Index(names)).fillna(0.0).to_numpy(dtype=float)
 
-    def per_step(self, table: pd.DataFrame) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
-        rows = table.groupby("time").indices
-        return ((time, table.iloc[rows.get(time, [])]) for time in self.times)
+    def per_step(self, table: pd.DataFrame) -> Iterator[tuple[int, pd.Timestamp, Ints]]:
+        """Each step's number and time, and its rows of a table."""
+        rows, none = table.groupby("time").indices, np.zeros(0, dtype=int)
+        return ((step, time, np.asarray(rows.get(time, none))) for step, time in enumerate(self.times))
 
 
 def step_at(results: Results, time: str | pd.Timestamp) -> pd.Timestamp:

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from fbmc.clearing.network import LABELS
 from fbmc.figures.shown import Shown
 from fbmc.figures.style import Chart, noted, panels
 
-_LABELS = ["cne", "contingency", "direction"]
 _MOST = 8
 """By rent, and as many again by hours."""
 _TERMS = {
@@ -33,9 +33,9 @@ def binding(shown: Shown, scenario: str) -> Chart | None:
 def margins(shown: Shown, scenario: str) -> Chart | None:
     if shown.design(scenario) != "flow_based" or (top := _top(shown, scenario)).empty:
         return None
-    names = {key: list(top.index.unique(key)) for key in _LABELS}
+    names = {key: list(top.index.unique(key)) for key in LABELS}
     rows = shown.results.table("domain", scenario, None, None, **names)
-    means = rows[rows["shadow_price"] > 0].groupby(_LABELS)[list(_TERMS)].mean()
+    means = rows[rows["shadow_price"] > 0].groupby(LABELS)[list(_TERMS)].mean()
     means = means.loc[[row for row in top.index if row in means.index]]
     if means.empty:
         return None
@@ -54,9 +54,9 @@ def _top(shown: Shown, scenario: str) -> pd.DataFrame:
     rows = rows[rows["shadow_price"] > 0]
     hours = rows["time"].map(shown.hours).astype(float)
     sums = (
-        rows[_LABELS]
+        rows[LABELS]
         .assign(hours=hours, rent=rows["congestion_rent"], price=hours * rows["shadow_price"])
-        .groupby(_LABELS)
+        .groupby(LABELS)
         .sum()
     )
     sums = sums.assign(price=sums["price"] / sums["hours"]).sort_values("rent", ascending=False, kind="stable")

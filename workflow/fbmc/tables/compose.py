@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.case.schema import DUMP_PREFIX
+from fbmc.clearing.network import LABELS
 from fbmc.store import STAGE_TABLES
 from fbmc.tables.totals import TOTALS
 
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from fbmc.chunks import Chunk
     from fbmc.tables.reader import Reader
 
-_LABELS = ["cne", "contingency", "direction"]
 _PLANTS = ("commitment", "storage", "hydro")
 _MARKET = (
     "prices",
@@ -160,7 +160,7 @@ def _domain(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:
     domain = _with_ptdf(reader, chunk, ("refinement" if reader.all_margins else "market", "domain", "published_domain"))
     if domain is None:
         return None
-    on, outcome = ["time", *_LABELS], ["shadow_price", "relaxed_mw", "congestion_rent"]
+    on, outcome = ["time", *LABELS], ["shadow_price", "relaxed_mw", "congestion_rent"]
     if "fref" not in domain:
         domain.insert(len(on), "fref", reader.needed("domain", "margins", chunk)["fref"])
     binding = reader.needed("market", "constraints", chunk).groupby(on, as_index=False)[outcome].max()
@@ -174,7 +174,7 @@ def _relaxations(reader: "Reader", chunk: "Chunk") -> pd.DataFrame:
     stages = [stage for stage in ("base_case", "market", "redispatch") if stage in reader.folders]
     rows = stack([reader.needed(stage, "constraints", chunk).assign(stage=stage) for stage in stages])
     draw = ["draw"] if (reader.settings["redispatch"]["outturn"] or {}).get("draws", 1) > 1 else []
-    return rows[rows["relaxed_mw"] > 0].reindex(columns=["time", "stage", *draw, *_LABELS, "relaxed_mw"])
+    return rows[rows["relaxed_mw"] > 0].reindex(columns=["time", "stage", *draw, *LABELS, "relaxed_mw"])
 
 
 def _base_case_net_positions(reader: "Reader", chunk: "Chunk") -> pd.DataFrame | None:

@@ -18,6 +18,7 @@ from fbmc.clearing.ties import best_of_optima, lottery
 from fbmc.settings.scenario import ChronologicalSettings
 
 _NO_BUDGET = 1e12
+_BUDGET_ROOM = 3e-6
 _WHOLE = 1e-6
 Solved = tuple[Problem, Solution, Floats]
 """An LP, its solution with the duals, and the one among its optima that the tie rule takes."""
@@ -68,7 +69,9 @@ class WindowSearch:
         self._add(expected)
         model, sloped = self.built.model, bool(self.built.slope.any())
         for number, objective in enumerate(self._objectives):
-            self._budgets[number] = objective @ self._minimise(objective, 0.0)[2] + 1e-7
+            least = objective @ self._minimise(objective, 0.0)[2]
+            # Room as narrow as the solver's tolerance is worse than none.
+            self._budgets[number] = least + _BUDGET_ROOM if least > _BUDGET_ROOM / 100 else 0.0
         if not sloped:
             return self._minimise(model.cost, model.constant)
         lower, upper = model.lower, model.upper
@@ -106,6 +109,8 @@ class WindowSearch:
                     )
             elif proven:
                 raise SolverError("HiGHS found no dispatch for its own commitment in the window that starts there")
+        if self._best is not None:  # rounding hid it from the full search, so the gap is that to the relaxation
+            return self._feasible(_fixed(free, integer, self._best))
         raise SolverError(
             "no commitment meets the limits in the window that starts there. Check the units' initial state and "
             "ramps, or set `chronological.commitment: relaxed`"
