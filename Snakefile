@@ -3,3 +3,9 @@ import fbmc
 
 
 include: fbmc.SNAKEFILE
+
+
+rule all:
+    default_target: True
+    input:
+        rules.study.input,

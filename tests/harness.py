@@ -93,6 +93,7 @@ def command(folder, *arguments, study=None, cores=2):
         "-m",
         "snakemake",
         *arguments,
+        *("--quiet", "host"),
         "-s",
         ROOT / "Snakefile",
         "-d",

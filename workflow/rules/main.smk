@@ -12,12 +12,6 @@ study = StudyRules(
 include: "stages.smk"
 
 
-rule all:
-    default_target: True
-    input:
-        *study.targets(checkpoints.plan_study),
-
-
 onsuccess:
     if store.summary_text.exists():
         print("", store.summary_text.read_text(encoding="utf-8"), sep="\n")

@@ -4,8 +4,3 @@ study = StudyRules.of_module(config)
 
 
 include: "stages.smk"
-
-
-rule all:
-    input:
-        *study.targets(checkpoints.plan_study),

@@ -22,3 +22,9 @@ include: "redispatch.smk"
 include: "rights.smk"
 include: "presolve.smk"
 include: "summary.smk"
+
+
+rule study:
+    """Everything, through to the report."""
+    input:
+        *study.targets(checkpoints.plan_study),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fbmc.arrays import Floats, Ints
 from fbmc.chunks import Chunk
+from fbmc.clearing.network import LABELS
 from fbmc.errors import StudyError, choose, listing
 from fbmc.explain.question import Question
 from fbmc.results import Results, Time
@@ -72,9 +73,9 @@ def _replay_chunk(question: Question, chunk: Chunk, wanted: pd.DataFrame, passes
     from fbmc.stages.refinement import refined
     from fbmc.stages.rolling import Rolling
 
-    results, labels = question.results, ["cne", "contingency", "direction"]
+    results = question.results
     job = Job(results.store, results.plan, question.reader.folders["refinement"], chunk)
-    numbers = job.read("domain", "cnecs", ["row", *labels]).drop_duplicates("row").astype(dict.fromkeys(labels, object))
+    numbers = job.read("domain", "cnecs", ["row", *LABELS]).drop_duplicates("row").astype(dict.fromkeys(LABELS, object))
     wanted, rolling = wanted.merge(numbers), Rolling(job)
     step, row = job.times.get_indexer(pd.Index(wanted["time"])), wanted["row"].to_numpy()
     keys = list(zip(wanted["time"], wanted["direction"], strict=True))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.arrays import Floats
+from fbmc.clearing.network import LABELS
 from fbmc.explain.domain_cut import FAR_MW, OPEN, Cut, cut_domain, domain_routes, ntc_outline
 from fbmc.explain.question import Question
 from fbmc.figures.cnecs import label
@@ -76,7 +77,7 @@ def _ntc_scenario(shown: Shown, scenario: str) -> str | None:
 
 
 def _named(cut: Cut) -> pd.DataFrame:
-    names = [label(*row) for row in cut.rows[["cne", "contingency", "direction"]].to_numpy()]
+    names = [label(*row) for row in cut.rows[LABELS].to_numpy()]
     return cut.rows.assign(name=names, binds=cut.rows["shadow_price"] > 0)
 
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from fbmc.clearing.network import LABELS
+
 if TYPE_CHECKING:
     from fbmc.tables.reader import Reader
 
@@ -65,7 +67,7 @@ def _gsk_quality(reader: "Reader") -> pd.DataFrame | None:
     means = ["mean_error_mw", "mean_abs_error_mw", "rms_error_mw", "mean_overload_mw"]
     sums = chunks.assign(rms_error_mw=chunks["rms_error_mw"] ** 2)
     sums[means] = sums[means].mul(sums["steps"], axis=0)
-    pooled = sums.groupby(["cne", "contingency", "direction"], as_index=False).agg(
+    pooled = sums.groupby(LABELS, as_index=False).agg(
         {"steps": "sum", **dict.fromkeys(means, "sum"), "max_abs_error_mw": "max"}
     )
     pooled[means] = pooled[means].div(pooled["steps"], axis=0)
