@@ -9,7 +9,6 @@ import pytest
 
 from fbmc import StudyError
 from fbmc.cli import main, parser
-from fbmc.figures.catalogue import FIGURES
 from harness import DESIGNS, ROOT, fbmc, run
 from meshes import mesh
 
@@ -71,13 +70,11 @@ def test_compare(ask, results, tmp_path):
     assert row["difference"] == pytest.approx(other.summary["total_cost"][0] - results.summary["total_cost"][1])
 
 
-def test_plot_writes_each_format_and_every_figure_is_valid(ask, results, tmp_path):
+def test_plot_writes_each_format(ask, results, tmp_path):
     for suffix, start in (("png", b"\x89PNG"), ("svg", b"<svg"), ("pdf", b"%PDF")):
         ask(f"plot RESULTS domain --time 2024-03-02 --zones Z1 Z2 --to d.{suffix}")
         assert (tmp_path / f"d.{suffix}").read_bytes().startswith(start)
     assert "net position of zone Z2 (MW)" in (tmp_path / "d.svg").read_text()
-    for name in set(FIGURES) - {"sweep", "outturns", "reservoirs"}:
-        assert results.figure(name).to_dict()["datasets"]
     with pytest.raises(StudyError, match="no data for the figure 'sweep'"):
         results.figure("sweep")
 

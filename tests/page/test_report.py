@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import vl_convert
 from playwright.sync_api import sync_playwright
 
 from fbmc.figures.catalogue import FIGURES
@@ -106,6 +107,11 @@ def test_names_stay_text_in_labels_selectors_and_tooltips(browser):
     assert HOSTILE in page.inner_text("#vg-tooltip-element")
     assert page.locator("b, img").count() == 0
     assert trouble == []
+
+
+def test_every_figure_is_valid_and_goes_to_pdf(results):
+    for name in FIGURES:
+        assert vl_convert.vegalite_to_pdf(results.figure(name).to_dict()).startswith(b"%PDF")
 
 
 def test_it_opens_with_the_answer_the_doubts_and_ends_with_its_origin(results):

@@ -10,7 +10,7 @@ import pandas as pd
 from fbmc.arrays import Floats
 from fbmc.figures.layout import places
 from fbmc.figures.shown import Shown
-from fbmc.figures.style import GREY, INK, PALE, WIDTH, Chart, beside, layer, named, noted
+from fbmc.figures.style import GREY, INK, PALE, WIDTH, Chart, layer, named, noted
 
 _ZONE_COLOURS = ("#332288", "#44aa99", "#cc6677", "#999933", "#88ccee", "#882255", "#117733", "#ddcc77", "#aa4499")
 _LOADINGS = {"70% or more": "#92b7d8", "at the limit": "#e8a33d", "overloaded": "#a50f15"}
@@ -78,16 +78,13 @@ def grid_map(shown: Shown, scenario: str) -> Chart | None:
     loading, moves = (shown.results.table(name, scenario) for name in ("loading", "moves"))
     zone = shown.results.table("zones", scenario)["zone"].to_numpy(dtype=object)
     own_legends = alt.Resolve(scale=dict.fromkeys(("color", "stroke", "shape", "size", "strokeWidth"), "independent"))
-    rows = [
-        beside(_zones(drawing, zone), _moves(drawing, moves), resolve=own_legends),
-        beside(_loading(drawing, loading, "market", "before"), _loading(drawing, loading, "final", "after")),
-    ]
+    parts = [_zones(drawing, zone), _moves(drawing, moves)]
+    parts += [_loading(drawing, loading, "market", "before"), _loading(drawing, loading, "final", "after")]
+    chart = alt.ConcatSpecGenericSpec(concat=parts, columns=2, resolve=own_legends)  # rows in rows are too deep for PDF
     cut = f"The {_MOST_LINES} most loaded branches and the {_MOST_MOVES} largest moves are marked." * (
         not drawing.small
     )
-    return noted(
-        alt.VConcatSpecGenericSpec(vconcat=rows, resolve=own_legends), f"{scenario}. {drawing.note}".strip(), cut
-    )
+    return noted(chart, f"{scenario}. {drawing.note}".strip(), cut)
 
 
 def _zones(drawing: _Drawing, zone: Any) -> Chart:
