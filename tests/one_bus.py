@@ -15,7 +15,9 @@ def series(freq="h", **columns):
 def solve(folder, demand, freq="h", design="nodal", chronological=None, scenario=None, period=None, **tables):
     own = {
         "market": {"design": design, "chronological": True},
-        "chronological": {"mip_gap": 0, **(chronological or {})},
+        "chronological": chronological
+        if "commitment" in (chronological or {})
+        else {"mip_gap": 0, **(chronological or {})},
     }
     tables = BUS | {"demand": series(freq, D=demand)} | tables
     return run(folder, tables, {"s": own | (scenario or {})}, period=period)

@@ -6,6 +6,7 @@ import pytest
 
 from fbmc import Results, StudyError
 from fbmc.cli import main
+from fbmc.page.report import report
 from harness import pivot, run, shared_data, table
 from meshes import mesh
 
@@ -137,3 +138,22 @@ def test_a_market_clears_on_each_published_hour(tmp_path):
     assert ((source["ptdf_" + hubs.columns].to_numpy() * at.to_numpy()).sum(axis=1) - source["RAM"]).max() < 1e-5
     assert len(results.table("domain", "jao")) == len(source)
     assert results.table("domain", "jao")["presolved"].mean() > 0.9
+
+
+def test_a_design_that_needs_a_grid_is_refused_beside_a_published_domain(tmp_path):
+    (tmp_path / "domain.csv").write_text(DOWNLOAD)
+    scenarios = {
+        "jao": {"flow_based": {"domain": str(tmp_path / "domain.csv")}},
+        "one price": {"market": {"design": "uniform"}},
+    }
+    with pytest.raises(StudyError, match="Scenario one price needs a grid"):
+        run(tmp_path, ZONAL, scenarios)
+
+
+def test_its_prices_are_explained_and_its_report_is_made(tmp_path):
+    results = published(tmp_path)
+    for zone, price in results.table("prices", "jao").set_index("zone")["price"].items():
+        terms = results.explain_price(zone)
+        assert terms["contribution"].sum() == pytest.approx(price) and "unexplained" not in set(terms["term"])
+    assert results.explain_ram("cable")[["term", "mw"]].to_numpy().tolist() == [["as published", 1000]]
+    assert "Its market welfare is" in report(results)

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from fbmc import StudyError, limits
+from fbmc import StudyError, input_limits
 from fbmc.case.formats import read_case
 from fbmc.cli import main
 from fbmc.settings.study import CaseSettings
@@ -272,13 +272,13 @@ def test_what_cannot_be_read_says_why_and_only_that(tmp_path, name, content, mes
     [("MOST_BUSES", "buses"), ("MOST_STEPS", "steps"), ("MOST_ROWS", "rows"), ("MOST_BYTES", "bytes")],
 )
 def test_limits(tmp_path, monkeypatch, limit, what):
-    monkeypatch.setattr(limits, limit, 2)
+    monkeypatch.setattr(input_limits, limit, 2)
     with pytest.raises(StudyError, match=f"has more than 2 {what}"):
         read(write_case(tmp_path, TABLES))
 
 
 def test_an_archive_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_BYTES", 100_000)
+    monkeypatch.setattr(input_limits, "MOST_BYTES", 100_000)
     for name, format in (("grid.xlsx", "tables"), ("grid.zip", "cgmes")):
         with zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("a.xml", " " * 200_000)

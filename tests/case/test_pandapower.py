@@ -276,3 +276,38 @@ def test_cgmes_as_a_folder_and_as_zips_within_a_zip(tmp_path):
     zipped = priced(format="cgmes", path=str(tmp_path / "model.zip"))
     for name in ("buses", "branches", "generators", "loads"):
         pd.testing.assert_frame_equal(zipped[name], case[name])
+
+
+def test_ucte_keeps_an_idle_unit_and_a_load_with_a_blank_field(tmp_path):
+    def node(name, kind, *fields):
+        cells = (
+            " " * width if value is None else f"{value:{width}.1f}"
+            for value, width in zip(fields, (6, *[7] * 6), strict=False)
+        )
+        return f"{name} {'':12} 0 {kind} {' '.join(cells)}"
+
+    nodes = [
+        node("DAAAAA11", 3, 400, 0, 0, -100, 0, 0, -500),
+        node("DBBBBB11", 0, None, 100, 0, 0, 0, 0, -800),
+        node("DCCCCC11", 0, None, 70, None, 0, 0),
+    ]
+    lines = [f"DAAAAA11 {end} 1 0 0.0000 10.000 0.000000   1000" for end in ("DBBBBB11", "DCCCCC11")]
+    (tmp_path / "g.uct").write_text("\n".join(["##N", "##ZDE", *nodes, "##L", *lines, "##T", "##R"]))
+    found = read_import(CaseSettings(format="ucte", path=str(tmp_path / "g.uct"))).tables
+    assert sorted(found["generators"].cells["pmax_mw"]) == [500, 800]
+    assert sorted(found["loads"].cells["p_mw"]) == [70, 100]
+
+
+def test_a_load_with_a_quadratic_cost_buys_what_it_does_in_pandapowers_opf(tmp_path):
+    net = pp.create_empty_network()
+    a, b = pp.create_buses(net, 2, 110)
+    pp.create_line_from_parameters(net, a, b, 1, 0, 1, 0, 5, max_loading_percent=100)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, a, min_p_mw=0, max_p_mw=500), "ext_grid", 20)
+    load = pp.create_load(net, b, 10, controllable=True, min_p_mw=0, max_p_mw=200, min_q_mvar=0, max_q_mvar=0)
+    pp.create_poly_cost(net, load, "load", -40, cp2_eur_per_mw2=-0.2)
+    pp.to_json(net, tmp_path / "net.json")
+    pp.rundcopp(net)
+    results = run(
+        tmp_path, {"format": "pandapower", "path": str(tmp_path / "net.json")}, {"s": {"market": {"design": "nodal"}}}
+    )
+    assert results.summary["load_mwh"].item() == pytest.approx(net.res_load["p_mw"].item(), abs=1e-3)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fbmc import StudyError
-from harness import DESIGNS, pivot, run, shared_data
+from harness import DESIGNS, pivot, run, shared_data, write_case
 from oracle import injections, pandapower_flows, pandapower_net
 
 HERE = Path(__file__).parent
@@ -55,6 +55,51 @@ def test_faults(tmp_path):
         nodal(tmp_path, folder)
     with pytest.raises(StudyError, match="cannot be read as a PyPSA network"):
         nodal(tmp_path, folder / "lines.csv")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("p_nom,", "P_nom,", "has the header 'P_nom'"),
+        (",", ";", "has the header 'name;bus"),
+        ("200.0", "n/a", "p_nom of coal is 'n/a'"),
+    ],
+)
+def test_a_file_that_was_edited_is_not_misread(tmp_path, old, new, message):
+    file = Path(shutil.copytree(HERE / "pypsa_plants", tmp_path / "network")) / "generators.csv"
+    file.write_text(file.read_text().replace(old, new))
+    with pytest.raises(StudyError, match=message):
+        nodal(tmp_path, file.parent)
+
+
+def tiny(tmp_path, **tables):
+    """Two buses. The load of 100 MW at A can be served there at 50, or from B at 10."""
+    tables = {
+        "buses": "name,v_nom; A,110; B,20",
+        "generators": "name,bus,p_nom,marginal_cost; P,A,500,50; G,B,500,10",
+        "loads": "name,bus,p_set; D,A,100",
+    } | tables
+    return nodal(tmp_path, write_case(tmp_path / "network", tables))
+
+
+def test_transformer_types_are_pypsas_own(tmp_path):
+    transformers = "name,bus0,bus1,type; T1,A,B,63 MVA 110/20 kV; T2,A,B,25 MVA 110/20 kV"
+    assert tiny(tmp_path, transformers=transformers).summary["total_cost"].item() == pytest.approx(2960 / 2, abs=1)
+
+
+def test_a_committable_link_need_not_run(tmp_path):
+    results = tiny(tmp_path, links="name,bus0,bus1,p_nom,committable,p_min_pu; K,A,B,100,True,0.5")
+    assert results.summary["total_cost"].item() == pytest.approx(5000)
+
+
+def test_a_phase_shifter_moves_in_redispatch(tmp_path):
+    transformers = "name,bus0,bus1,x,s_nom,phase_shift_min,phase_shift_max; T,B,A,0.1,100,-20,20; U,B,A,0.02,20,,"
+    assert tiny(tmp_path, transformers=transformers).summary["total_cost"].item() == pytest.approx(1000)
+
+
+def test_piecewise_costs_are_refused(tmp_path):
+    with pytest.raises(StudyError, match="has piecewise data"):
+        tiny(tmp_path, **{"generators-marginal_cost-pw": "breakpoint,G; 0,0"})
 
 
 def test_commitment_ramps_storage_units_and_stores(tmp_path):

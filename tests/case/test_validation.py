@@ -4,7 +4,7 @@ import pytest
 from fbmc import StudyError
 from fbmc.case.formats import read_case
 from fbmc.settings.study import CaseSettings
-from harness import SIX_BUS, case_of, read_tables, table, write_case
+from harness import SIX_BUS, case_of, read_tables, run, table, write_case
 
 
 def read(folder, **settings):
@@ -105,3 +105,10 @@ def test_each_view_falls_back_to_the_day_ahead_series_column_by_column():
         "demand_d2": table("time,D5;2024-01-01,25"),
     }
     assert case_of(tables).forecast("_d2").demand_mw.tolist() == [[10, 25, float("inf")]]
+
+
+def test_lines_under_another_name_are_a_fault(tmp_path):
+    tables = read_tables(SIX_BUS)
+    tables["Lines"] = tables.pop("branches")
+    with pytest.raises(StudyError, match="go in `branches`"):
+        run(tmp_path, tables, {"a": {}})

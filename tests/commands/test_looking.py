@@ -65,7 +65,7 @@ def test_compare(ask, results, tmp_path):
     assert re.search(r"market.design +nodal +ntc\n", ask("compare RESULTS nodal ntc"))
     other = run(tmp_path / "other", mesh(1), {"flow_based": {}}, check=True)
     printed = ask(f"compare RESULTS '{other.store.root}'")
-    assert re.search(r"(?s)flow_based.min_ram +0.2 +0.7\n.*buses.csv.*In only one of the two: nodal", printed)
+    assert re.search(r"(?s)flow_based.min_ram +0.2 +0.7\n.*In only one of the two: nodal", printed)
     row = results.compare("flow_based", other=other).set_index("name").loc["total_cost"]
     assert row["difference"] == pytest.approx(other.summary["total_cost"][0] - results.summary["total_cost"][1])
 

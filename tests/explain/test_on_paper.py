@@ -40,8 +40,8 @@ def test_three_buses(example):
     results = example("three_bus")
     corners = results.domain_corners()
     assert corners[["x_mw", "y_mw"]].to_numpy() == pytest.approx(np.array([[-80, 80], [80, -80]]))
-    assert results.marginal_bids(None, "ntc_60").query("zone == 'z1'")[["kind", "price"]].to_numpy().tolist() == [
-        ["shedding", 3000]
+    assert results.marginal_bids(None, "ntc_60").query("zone == 'z1'")[["kind", "mw", "price"]].to_numpy().tolist() == [
+        ["shedding", pytest.approx(10), 3000]
     ]
 
 

@@ -29,7 +29,7 @@ def results(tmp_path_factory):
     scenarios = {
         "core": {},
         "ntc": DESIGNS["ntc"] | {"redispatch": {"outturn": {"draws": 5, "load_error": {"sd": 0.1}}}},
-        "rolled": {"market": {"design": "nodal", "chronological": True}},
+        "value": {"market": {"design": "nodal", "chronological": True}},
     }
     folder = tmp_path_factory.mktemp("report")
     results = run(folder, tables, scenarios, check=True, sweep={"flow_based.min_ram": [0.2, 0.7]})

@@ -98,6 +98,62 @@ def test_an_outage_overrides_minimum_times_and_ramps(tmp_path):
     assert output(results, "C") == [100, 0, 0]
 
 
+def test_a_unit_ramps_down_ahead_of_its_availability_and_breaks_the_ramp_only_if_it_must(tmp_path):
+    generators = units(ramp_mw_per_h=10, initial_mw=100)
+    for availability, expected in (([100, 100, 85], [100, 95, 85]), ([100, 50, 100], [90, 50, 60])):
+        results = solve(tmp_path, [100] * 3, generators=generators, availability=series(C=availability))
+        assert output(results, "C") == expected
+    results = solve(
+        tmp_path, [40, 0, 0], generators=units(ramp_mw_per_h=10, initial_mw=40), availability=series(C=[100, 50, 50])
+    )
+    assert output(results, "C") == [30, 20, 10]
+
+
+def test_a_unit_that_consumes_keeps_to_its_ramp(tmp_path):
+    assert output(
+        solve(tmp_path, [50] * 2, generators=units(pmin_mw=-100, ramp_mw_per_h=10, initial_mw=-100)), "C"
+    ) == [-90, -80]
+
+
+def test_an_outage_does_not_excuse_a_later_start_from_its_minimum_time(tmp_path):
+    tables = {
+        "generators": units(min_stable_mw=50, min_up_h=8, initial_h=-5),
+        "availability": series(C=[0, 100, 100, 100]),
+    }
+    assert output(solve(tmp_path, [0, 100, 0, 0], **tables), "C") == [0] * 4
+
+
+def test_a_unit_at_its_minimum_does_not_bring_the_price_of_dumping(tmp_path):
+    assert column(solve(tmp_path, [80, 50, 80], generators=units(min_stable_mw=50)), "prices", "price") == [10, 0, 10]
+
+
+def test_a_large_sloped_bid_keeps_its_slope_while_units_are_committed(tmp_path):
+    for size in (10_000, ""):
+        generators = f"generator,bus,pmax_mw,cost,cost_slope,min_stable_mw,start_cost; S,A,{size},0,0.01,,; U,A,3000,40,,1000,100"
+        assert total(solve(tmp_path, [8000] * 2, generators=generators), "generation_cost") == 2 * (125_000 + 120_000)
+
+
+def test_redispatch_stops_a_unit_before_it_dumps_a_small_surplus(tmp_path):
+    tables = {
+        "buses": "bus,zone; A,Z; B,Z",
+        "branches": "branch,from_bus,to_bus,x_pu,fmax_mw; L,A,B,0.1,80",
+        "generators": "generator,bus,pmax_mw,cost,min_stable_mw; U,B,200,10,100; P,A,200,50,",
+    }
+    assert total(solve(tmp_path, [150] * 2, design="uniform", **tables), "redispatch_cost") == 2 * 150 * 40
+
+
+def test_a_link_breaks_its_ramp_when_its_sending_end_runs_dry(tmp_path):
+    tables = {
+        "buses": "bus,zone; A,Z; B,Y",
+        "links": "link,from_bus,to_bus,pmax_mw,pmin_mw,ramp_mw_per_h; K,B,A,100,0,20",
+        "generators": "generator,bus,pmax_mw,cost; W,B,100,0; P,A,200,50",
+        "availability": series(W=[100, 0]),
+    }
+    results = solve(tmp_path, [100] * 2, chronological={"window_h": 1, "keep_h": 1}, **tables)
+    assert column(results, "links", "market_mw") == [100, 0]
+    assert results.notes["note"].str.contains("breaks its ramp.*: K").any()
+
+
 def test_relaxed_commitment_pays_for_the_share_that_is_on(tmp_path):
     results = solve(
         tmp_path, [30], generators=units(min_stable_mw=40, no_load_cost=1000), chronological={"commitment": "relaxed"}

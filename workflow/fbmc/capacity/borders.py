@@ -86,6 +86,8 @@ class Borders:
         if link:
             raise StudyError(f"{label}: the link {link} does not join {start} and {end}. Correct the row.")
         remedy = "A link brings its own capacity: remove the row" if label == "ntc" else "Name the `link`"
+        if not (self.dc & np.isin(self.from_zone, ends) & np.isin(self.to_zone, ends)).any():
+            remedy = "Add the branches that join them, or remove the row"
         raise StudyError(f"{label}: {start} and {end} have no AC border. {remedy}.")
 
 

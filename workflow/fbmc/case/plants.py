@@ -17,7 +17,8 @@ def with_plants(case: Case, voll: float) -> Case:
     storage, shares = case["storage"], shares_of(case)
     # A store with no rating can at most be filled or emptied in a minute.
     rating = {
-        column: np.minimum(storage[column], 60 * storage["energy_mwh"]) for column in ("discharge_mw", "charge_mw")
+        column: storage[column].mask(np.isinf(storage[column]), 60 * storage["energy_mwh"])
+        for column in ("discharge_mw", "charge_mw")
     }
     module = pd.Index(case.names("hydro")).get_indexer(pd.Index(shares["module"]))
     most_mw = production_curves(case).maximum_mw * head_factor(case, case.numbers("hydro", "max_mm3"))

@@ -110,6 +110,9 @@ def check_hydro(draft: Draft) -> None:
     _check_curves(draft)
     cuts = draft.frames["cuts"]
     unlike = cuts.groupby(["time", "cut"], dropna=False)["future_cost"].transform("nunique") > 1
+    listed = cuts.groupby(["time", "cut"], dropna=False)["module"].transform("nunique")
+    partial = listed < cuts.groupby("time", dropna=False)["module"].transform("nunique")
+    draft.refuse("cuts", partial, "cut", "lacks a module that other cuts of its time have. Add the row, even with 0.")
     draft.refuse("cuts", unlike, "future_cost", "differs within one cut. Give all its rows the same.")
     draft.refuse(
         "cuts",

@@ -57,7 +57,7 @@ class Columns:
         self.upper = np.hstack([pooled, np.maximum(upper, floor), np.maximum(-lower, 0)[:, split]])
 
         self.cost = self.padded(SIGN[self.kind] * (price if varying else price[:1])[:, first])
-        self.lowest_price = price[:, kind != Kind.DUMP].min(axis=1, initial=0)
+        self.lowest_price = price.min(axis=1, initial=0, where=(kind != Kind.DUMP) & (self._quantity > 0))
         self.slope = self.padded(slope[first])
         bid_draw = 1 + lottery(network.nodes)[node[first]] / 2
         transfer_weight = transfers.reluctance * (1 + lottery(transfers.names) / 2)

@@ -5,7 +5,7 @@ from pathlib import Path
 from fbmc.case.formats import checked, import_report, read_import
 from fbmc.case.source import Faults, Import
 from fbmc.errors import StudyError
-from fbmc.grid.balance import unsupplied_loads
+from fbmc.grid.balance import island_notes
 from fbmc.grid.power_flow import Grid
 from fbmc.stages.checks import check_study
 from fbmc.stages.plan_study import make_plan
@@ -31,7 +31,7 @@ def check(study: Path, write_tables: Path | None = None) -> str:
     notes = (
         []
         if all("published_domain" in stages for stages in plan.scenarios.values())
-        else unsupplied_loads(case, Grid(case))
+        else island_notes(case, Grid(case))
     )
     return (
         import_report(case, given.case)

@@ -4,7 +4,11 @@ from pathlib import Path
 
 from fbmc.commands.printing import printed
 from fbmc.errors import StudyError, listing
+from fbmc.explain.compare import UNUSED
+from fbmc.report.caveats import UNLIKE
 from fbmc.results import Results
+
+_CONDITIONS = ("market.voll", "market.chronological", "forecast.level", "forecast.day_ahead", "redispatch.outturn")
 
 
 def compare(results: Path, names: list[str]) -> str:
@@ -21,9 +25,18 @@ def compare(results: Path, names: list[str]) -> str:
             {"first": f"{results}: {a}", "second": f"{other.store.root}: {b}"} if other else {"first": a, "second": b}
         )
         settings = rows[rows["kind"] != "result"].set_index("name")[["first", "second"]]
+        both = ~(settings == UNUSED).any(axis="columns") | settings.index.str.startswith(
+            ("zones", "redispatch", "market")
+        )
+        settings, one_sided = settings[both], settings[~both]
         figures = rows[rows["kind"] == "result"].set_index("name")[["first", "second", "difference"]].astype(float)
         differing = printed(settings.rename(columns=titles).rename_axis("what differs").reset_index())
-        parts += [differing if len(settings) else "No setting or input differs."]
+        parts += [differing if len(settings) else "No setting or input that both use differs."]
+        for title, column in zip(titles.values(), ("second", "first"), strict=True):
+            if sections := dict.fromkeys(name.split(".")[0] for name in one_sided.index[one_sided[column] == UNUSED]):
+                parts.append(f"Only {title} uses settings of: {listing(sections)}.")
+        if any(name.startswith(_CONDITIONS) for name in [*settings.index, *one_sided.index]):
+            parts.append(f"Take care. {UNLIKE} A difference in welfare is then no gain or loss.")
         parts += [printed(figures.rename(columns=titles).rename_axis("result").reset_index(), 2)]
     if other and not names and (alone := set(first.scenarios) ^ set(other.scenarios)):
         parts.append(f"In only one of the two: {listing(sorted(alone))}.")

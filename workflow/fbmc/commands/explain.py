@@ -92,6 +92,7 @@ def flow(results: Path, branch: str, scenario: str | None, time: str | None) -> 
     )
     kinds = market.groupby("kind")["mw"].sum().reindex(_FLOWS, fill_value=0.0).rename_axis("kind").reset_index()
     start, end = (f"{own[bus]} in {question.zone_of_bus[own[bus]]}" for bus in ("from_bus", "to_bus"))
+    outturn = question.reader.settings["redispatch"]["outturn"]
     after = f"Redispatch brings it to {terms['mw'].sum():,.3f} MW. `moved` is in MW, or degrees.\n{_first(moves, 'mw')}"
     return "\n\n".join(
         [
@@ -100,6 +101,8 @@ def flow(results: Path, branch: str, scenario: str | None, time: str | None) -> 
             f"The market's schedule puts {market['mw'].sum():,.3f} MW on it.\n{printed(kinds)}",
             f"By zone and trade:\n{_first(market, 'mw')}",
             after if len(moves) else "Redispatch does not change it.",
+            *[f"The moves include the forecast errors, as means over {outturn['draws']:,} outturns." if outturn else ""]
+            * bool(outturn),
         ]
     )
 

@@ -47,7 +47,7 @@ def show(
         found = found.set_index("scenario").astype(object).T.rename_axis("").reset_index()
     shown = found[:rows] if rows > 0 else found
     rest = f"\n... {len(found):,} rows in all. Filter them, or use --rows 0 or --to FILE." * (len(shown) < len(found))
-    return printed(shown) + rest + "\nNo rows." * found.empty
+    return printed(shown) + rest + "\nNo rows. `fbmc show RESULTS notes` says if some were not stored." * found.empty
 
 
 def export_domain(results: Path, file: Path, scenario: str) -> str:
@@ -74,6 +74,9 @@ def _rows(results: Results, table: str, scenario: str | None, start: Time, end: 
             return results.table(table, scenario, start, end, **{keys[0]: names})
     rows = results.table(table, scenario, start, end)
     cells = rows[_name_columns(rows)]
+    if table.endswith("flows") and results.settings["output"]["flows"] == "loaded" and names:
+        branches = results.store.read_case(None, series=()).names("branches")
+        return rows[rows["branch"].isin([choose(name, branches, "branch") for name in names])]
     known = {name for column in cells for name in cells[column].dropna().unique()} - {""}
     return (
         rows[cells.isin([choose(name, sorted(known), "row with the name") for name in names]).any(axis=1)]

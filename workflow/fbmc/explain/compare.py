@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fbmc import checksums
 from fbmc.errors import StudyError, choose, listing
 from fbmc.report.provenance import input_files
 from fbmc.results import Results
@@ -60,7 +61,10 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _inputs(results: Results) -> dict[str, Any]:
-    return {name: checksum[:12] for name, checksum in input_files(results).items()} | results.plan.versions
+    """The case's files as one checksum, as two studies may keep them in different folders."""
+    named = results.plan.files
+    case = checksums.of_texts(*sorted(own for name, own in input_files(results).items() if name not in named))
+    return {"the case's files": case[:12], **{name: own[:12] for name, own in named.items()}, **results.plan.versions}
 
 
 def _figures(results: Results, scenario: str) -> dict[str, Any]:

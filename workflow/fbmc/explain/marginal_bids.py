@@ -41,7 +41,12 @@ def marginal_bids(results: Results, scenario: str | None, time: Time) -> pd.Data
     parts = []
     for table, kind, marginal, mw in (
         ("generators", case.kinds, units, output),
-        ("loads", np.where(curves.elastic, "demand", "shedding").astype(object), loads, load),
+        (
+            "loads",
+            np.where(curves.elastic, "demand", "shedding").astype(object),
+            loads,
+            np.where(curves.elastic, load, curves.unserved(load)),
+        ),
     ):
         bus = case.index(table)
         keys = {"kind": kind, "name": case.names(table), "bus": buses[bus], "zone": zone[bus]}

@@ -32,13 +32,15 @@ def explain_ram(
     for step, way, ram, *terms in final[["time", "direction", "ram", *_TERMS]].itertuples(index=False):
         last, before = np.nan_to_num(terms), np.zeros(len(_TERMS))
         for iteration, now in enumerate([*passes.get((step, way), []), last]):
-            changes = zip(_TERMS.values(), _SIGNS * (now - before) + 0.0, strict=True)
+            changes = zip(_TERMS.values(), _SIGNS * (now - before) + 0.0, ~np.isnan(terms), strict=True)
             rows += [
-                (step, way, iteration, name, mw) for (name, _), mw in changes if not iteration or abs(mw) > _NOISE_MW
+                (step, way, iteration, name, mw)
+                for (name, _), mw, given in changes
+                if abs(mw) > _NOISE_MW or (given and not iteration)
             ]
             before = now
         if abs(other := ram - _SIGNS @ last) > _AGREES_MW / 10:
-            rows.append((step, way, 0, "other published terms", other))
+            rows.append((step, way, 0, "as published", other))
     table = pd.DataFrame(rows, columns=["time", "direction", "iteration", "term", "mw"])
     return table.assign(ram=table.groupby(["time", "direction"])["mw"].cumsum())
 
@@ -48,8 +50,10 @@ def _rows(question: Question, cne: str, contingency: str, direction: str | None)
     if rows.empty:
         known = question.table("domain")["cne"].unique()
         if cne in question.case.names("branches"):
-            why = "" if question.results.plan.all_margins else ", or does not bind and was not stored"
-            raise StudyError(f"The branch {cne} is not a CNE then{why}. The CNEs are: {listing(known) or 'none'}.")
+            when = f"at {question.times[0]}" if len(question.times) == 1 else "in any step"
+            if question.results.plan.all_margins:
+                raise StudyError(f"The branch {cne} is not a CNE {when}. The CNEs are: {listing(known) or 'none'}.")
+            raise StudyError(f"{cne} does not bind {when}, and `output.domain: binding` keeps only the rows that do.")
         rows = question.table("domain", cne=choose(cne, known, "CNE"))
     outages = rows["contingency"].unique()
     if not contingency and "" not in outages:

@@ -134,7 +134,8 @@ FIGURES = {
     "gsk_error": Figure(
         _METHOD,
         "GSK error",
-        "The flow that the domain expects after the market, less the true one, over all CNECs and steps.",
+        "The flow that the domain expects after the market, less the true one, over all CNECs and steps. "
+        "RAM refinement corrects most of it, so compare GSKs with refinement off.",
         diagnostics.gsk_error,
     ),
 }
@@ -153,6 +154,8 @@ def figure(results: Results, name: str, scenarios: Sequence[str], options: Mappi
         raise StudyError(f"The figure '{name}' takes no `{min(unused)}`. It takes: {listing(['scenario', *allowed])}.")
     if own.per_scenario and len(scenarios) > 1:
         raise StudyError(f"The figure '{name}' shows one scenario. Name only one.")
+    if name == "domain" and not results.plan.all_margins:
+        raise StudyError("The figure 'domain' needs every row of the domain. Run the study with `output.domain: all`.")
     given = more.pop(own.option, None)
     for scenario in leading(shown) if own.per_scenario else [""]:
         if choices := own.choices(shown, scenario):

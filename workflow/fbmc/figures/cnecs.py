@@ -41,6 +41,7 @@ def margins(shown: Shown, scenario: str) -> Chart | None:
         return None
     means[["frm", "fav", "f0"]] *= -1
     means = means.drop(columns=[term for term in ("fav", "lta_margin") if not means[term].abs().max() > 0])
+    means = means.dropna(axis="columns", how="all")  # a published file may lack them
     table = means.rename(columns=_TERMS).set_axis([label(*row) for row in means.index])
     return noted(
         panels(table, dict.fromkeys(table.columns, "MW"), shown.colours[scenario]),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.figures.style import colours_of
+from fbmc.report.caveats import UNLIKE, conditions
 from fbmc.report.verdict import ranked_by
 from fbmc.results import Results
 
@@ -25,6 +26,12 @@ class Shown:
 
     def having(self, stage: str) -> list[str]:
         return [name for name in self.scenarios if stage in self.results.plan.scenarios[name]]
+
+    def unlike(self, names: Sequence[str]) -> str:
+        """A warning if some of them cannot be compared with the reference."""
+        alike = dict(zip(self.results.scenarios, conditions(self.results), strict=True))
+        differing = any(alike[name] != alike[self.reference] for name in names)
+        return f"Take care. {UNLIKE.replace('`', '')} Such a difference is no gain or loss." * differing
 
     def design(self, scenario: str) -> str:
         return str(self.summary["design"][scenario])

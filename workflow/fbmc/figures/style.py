@@ -140,19 +140,29 @@ def lines(
     )
 
 
+def stacked(wide: pd.DataFrame) -> pd.DataFrame:
+    """The two axes and `value` as columns, whatever the names on them."""
+    pairs = pd.MultiIndex.from_product([wide.columns, wide.index])
+    return pairs.to_frame(index=False).assign(value=wide.to_numpy(dtype=float).T.ravel())
+
+
 def over_time(wide: pd.DataFrame, unit: str, colours: Mapping[str, str], note: str = "") -> Chart:
     """From a column per scenario, by time. A long period is shown as means."""
-    times, most = pd.DatetimeIndex(wide.index), min(MOST_POINTS, 4000 // wide.shape[1])
+    times, most = pd.DatetimeIndex(wide.index), min(MOST_POINTS, 4000 // wide.shape[1] or 1)
     means = ""
     if len(times) > most:
         needed = (times[-1] - times[0]) / pd.Timedelta(hours=1) / most
         hours = next((h for h in (1, 2, 3, 4, 6, 12, 24, 168) if h >= needed), 168 * int(needed // 168 + 1))
         wide, means = wide.resample(f"{hours}h").mean(), f"Means over {hours} h."
-    data = wide.rename_axis(index="time", columns="scenario").melt(ignore_index=False).dropna().reset_index()
+    else:  # the last step lasts as long as the one before
+        wide = pd.concat([wide, wide[-1:].set_axis(times[-1:] + (times[-1] - times[max(len(times) - 2, 0)]))])
+    data = stacked(wide.rename_axis(index="time", columns="scenario")).dropna()
     data = data.assign(
         time=data["time"].dt.strftime("%Y-%m-%dT%H:%MZ"), when=data["time"].dt.strftime("%Y-%m-%d %H:%M")
     )
     short_span = times[-1] - times[0] <= pd.Timedelta(days=4)
     axis = alt.Axis(format="%-d %b %H:%M" if short_span else "%-d %b %Y", tickCount=8)
     x = alt.X("time:T", title="time", scale=alt.Scale(type="utc"), axis=axis)
-    return noted(lines(data, x, unit, colours), f"{means} {note}".strip())
+    return noted(
+        lines(data, x, unit, colours, interpolate="linear" if means else "step-after"), f"{means} {note}".strip()
+    )

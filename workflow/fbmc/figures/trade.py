@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.figures.shown import MOST_BARS, MOST_CHOICES, MOST_LINES, Shown
-from fbmc.figures.style import WIDTH, Chart, lines, named, noted, over_time, panels, scale_of
+from fbmc.figures.style import WIDTH, Chart, lines, named, noted, over_time, panels, scale_of, stacked
 from fbmc.market.settlement import EQUAL_WITHIN
 
 _PRICE, _POSITION = "price (currency/MWh)", "net export (MW)"
@@ -52,7 +52,7 @@ def _of_zone(shown: Shown, by_zone: ByZone, zone: str, unit: str) -> Chart:
         wide, note = _side_by_side(shown, by_zone, zone)
         return over_time(wide, unit, shown.colours, f"Zone {zone}. {note}".strip())
     (names, note), largest = shown.at_most(shown.scenarios, MOST_LINES), shown.zones[:MOST_CHOICES]
-    data = pd.concat(by_zone(name).melt().assign(scenario=name) for name in names).reset_index(drop=True)
+    data = pd.concat(stacked(by_zone(name)).assign(scenario=name) for name in names).reset_index(drop=True)
     chart = alt.Chart(
         data[data["zone"].isin(largest)], width=min(WIDTH, len(largest) * (30 * len(names) + 40)), height=220
     )

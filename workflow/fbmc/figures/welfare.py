@@ -13,7 +13,7 @@ _SHARES = {"consumer_surplus": "Consumers", "producer_surplus": "Producers", "co
 def welfare(shown: Shown) -> Chart:
     summary = shown.summary
     parts = summary[list(_SHARES)].rename(columns=_SHARES)
-    if summary["net_welfare"].notna().any():
+    if summary["net_welfare"].notna().all():
         parts = parts.assign(
             Redispatch=summary["net_welfare"] - summary["market_welfare"], **{"Net welfare": summary["net_welfare"]}
         )
@@ -37,7 +37,9 @@ def _against_reference(shown: Shown, parts: pd.DataFrame) -> Chart:
     own = parts.loc[[shown.reference]].iloc[0]
     compared = len(parts) > 1 and own.notna().all()
     chart = panels((parts - compared * own.fillna(0)).loc[names], dict.fromkeys(parts.columns, _MONEY), shown.colours)
-    return noted(chart, f"Difference from {shown.reference}." if compared else "Sums over the period.", note)
+    return noted(
+        chart, f"Difference from {shown.reference}." if compared else "Sums over the period.", note, shown.unlike(names)
+    )
 
 
 def zone_welfare(shown: Shown, scenario: str) -> Chart:
@@ -52,6 +54,7 @@ def zone_welfare(shown: Shown, scenario: str) -> Chart:
         panels(table[largest], dict.fromkeys(titles.values(), _MONEY), shown.colours[scenario]),
         f"{scenario} less {shown.reference}." if compared else f"Sums over the period in {scenario}, the reference.",
         "" if largest.all() else f"The {MOST_BARS} zones with the largest figures.",
+        shown.unlike([scenario]),
     )
 
 
@@ -85,7 +88,9 @@ def sweep(shown: Shown, setting: str) -> Chart:
         base = alt.Chart(data.reset_index(drop=True)).encode(
             x=x.title(setting), y=alt.Y("value:Q", title=_MONEY, axis=number_axis())
         )
-        apart = alt.StrokeDash("series:N", sort=None, legend=alt.Legend(title=None, columns=3, symbolStrokeColor=GREY))
+        apart = alt.StrokeDash(
+            "series:N", sort=None, legend=alt.Legend(title=None, columns=3, symbolStrokeColor=GREY, symbolSize=900)
+        )
         joined = base.mark_line(color=GREY).encode(
             **{"strokeDash": apart} if few else {"detail": alt.Detail("series:N")}
         )
@@ -97,7 +102,7 @@ def sweep(shown: Shown, setting: str) -> Chart:
         charts += [layer(joined, points, width=WIDTH // 3 - 20, height=220, title=title)] * bool(
             value.notna().any() or not charts
         )
-    return noted(beside(*charts), f"Difference from {shown.reference}.", note)
+    return noted(beside(*charts), f"Difference from {shown.reference}.", note, shown.unlike(names))
 
 
 def outturns(shown: Shown) -> Chart | None:

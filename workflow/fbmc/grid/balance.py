@@ -10,13 +10,14 @@ from fbmc.errors import StudyError, listing
 from fbmc.grid.power_flow import Grid, islands
 
 
-def unsupplied_loads(case: Case, grid: Grid) -> list[str]:
-    """A note on the loads that no generator can reach, over AC or a link."""
+def island_notes(case: Case, grid: Grid) -> list[str]:
+    """On the islands, and on the loads that no generator can reach, over AC or a link."""
     area, case = _linked(grid), with_plants(case, 0.0)
     supplied = area[case.index("generators")[case.capacity_mw > 0]]
     cut_off = ~np.isin(area[case.index("loads")], supplied) & ~(case.numbers("loads", "p_mw") <= 0)
     names = listing(case.names("loads")[cut_off], 50)
-    return [f"These loads are on an island with no generator, and are not served: {names}."] if names else []
+    notes = [f"The grid has {len(grid.slack):,} AC islands, which trade only over links."] * (len(grid.slack) > 1)
+    return notes + [f"These loads are on an island with no generator, and are not served: {names}."] * bool(names)
 
 
 def check_must_run(case: Case, grid: Grid, view: View) -> None:

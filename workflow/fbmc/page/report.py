@@ -16,7 +16,7 @@ from fbmc.page.packing import Packed
 from fbmc.page.scripts import vega_bundle
 from fbmc.report.caveats import assumptions, conditions, doubts, merged
 from fbmc.report.provenance import input_files
-from fbmc.report.verdict import ranked_by, verdicts
+from fbmc.report.verdict import behind_best, ranked_by, verdicts
 from fbmc.results import Results
 from fbmc.store import Store, write_text
 from fbmc.study.plan import Plan
@@ -50,7 +50,7 @@ def report(results: Results) -> str:
         notes=merged(results, results.notes.itertuples(index=False)),
         assumptions=merged(results, assumptions(results)),
         summary=summary,
-        main=main.assign(welfare_vs_best=welfare - welfare.groupby(alike).transform("max")),
+        main=main.assign(welfare_vs_best=behind_best(summary, alike)),
         digits=0 if summary["generation_cost"].abs().max() > 1e5 else 2,
         colours=shown.colours,
         sections=sections,

@@ -8,6 +8,7 @@ from fbmc.errors import listing, shortened
 from fbmc.results import Results
 from fbmc.settings.forecast import ViewSettings
 
+UNLIKE = "The scenarios differ in their series, outturn, `voll` or `chronological`."
 _DOUBTS = {
     "market_shed_mwh": "The market sheds {:,.1f} MWh of load.",
     "shed_mwh": "Redispatch sheds {:,.1f} MWh of load.",
@@ -33,10 +34,9 @@ def doubts(results: Results, summary: pd.DataFrame) -> list[tuple[str, str]]:
             text = f"The MIP gap is up to {row['mip_gap']:.2%}, so differences below about {slack:,.0f} may be chance."
             found.append((row["scenario"], text))
     if max(conditions(results)) > 0:
-        text = (
-            "The scenarios differ in their series, outturn, `voll` or `chronological`. "
-            "Welfare is ranked only among those that agree."
-        )
+        found += [(name, f"{UNLIKE} Welfare is ranked only among those that agree.") for name in results.scenarios]
+    if summary["net_welfare"].isna().any() and summary["net_welfare"].notna().any():
+        text = "A published domain has no redispatch, so all scenarios are ranked by market welfare alone."
         found += [(name, text) for name in results.scenarios]
     for name in (name for name, stages in results.plan.scenarios.items() if "ftr" in stages):
         worst = results.table("ftr_overloads", name).groupby("cne")["overload_mw"].max().sort_values(ascending=False)
@@ -76,6 +76,8 @@ def assumptions(results: Results) -> Iterator[tuple[str, str]]:
             yield name, "The domain rests on a D-2 forecast with factors or errors."
         if "redispatch" not in stages:
             continue
+        if settings["market"]["chronological"]:
+            yield name, "Redispatch knows the market's later levels, and may save by that foresight alone."
         contingencies = settings["security"]["contingencies"]
         if contingencies == "none":
             yield name, "No outages: only the intact grid is kept within its limits (N-0)."

@@ -5,6 +5,7 @@ import textwrap
 import pandas as pd
 
 from fbmc.report.caveats import assumptions, conditions, doubts, merged
+from fbmc.report.verdict import behind_best
 from fbmc.results import Results
 
 _WIDTH = 110
@@ -40,9 +41,7 @@ def summary_text(results: Results, summary: pd.DataFrame, grid_check: pd.DataFra
 
 def _comparison(summary: pd.DataFrame, alike: list[int]) -> str:
     money = summary[["generation_cost", "redispatch_cost", "total_cost", "congestion_rent"]]
-    money = money.assign(
-        welfare_vs_best=summary["net_welfare"] - summary["net_welfare"].groupby(alike).transform("max")
-    )
+    money = money.assign(welfare_vs_best=behind_best(summary, alike))
     digits = 0 if summary["generation_cost"].abs().max() > 1e5 else 2
     shown = (money.round(digits) + 0.0).map(lambda value: "-" if pd.isna(value) else f"{value:,.{digits}f}")
     if "total_cost_ci" in summary:

@@ -13,6 +13,11 @@ def ranked_by(summary: pd.DataFrame) -> str:
     return "net_welfare" if summary["net_welfare"].notna().all() else "market_welfare"
 
 
+def behind_best(summary: pd.DataFrame, alike: list[int]) -> "pd.Series[float]":
+    welfare = summary[ranked_by(summary)]
+    return welfare - welfare.groupby(alike).transform("max")
+
+
 def verdicts(summary: pd.DataFrame, alike: list[int]) -> list[str]:
     """One for each group of scenarios that are `alike` enough to be compared."""
     column, groups = ranked_by(summary), summary.groupby(alike)

@@ -47,6 +47,12 @@ def check_study(study: Study, case: Case, during: During) -> None:
     checker = _Checker(study.case, case, first_step, Grid(case), {})
     # Only the settings that reach a scenario, so that a default which it does not use is no fault.
     scenarios = {name: Scenario.model_validate(settings_reaching(own)) for name, own in study.scenarios.items()}
+    gridless = [name for name, scenario in scenarios.items() if scenario.flow_based.domain]
+    for name in (name for name in scenarios if gridless and name not in gridless and case["branches"].empty):
+        raise StudyError(
+            f"Scenario {name} needs a grid, and the case has no branches, so its zones could not trade. Beside a "
+            "published domain, compare with `market.design: ntc` and `ntc.source: domain` on the same file."
+        )
     told: set[str] = set()
     for name, scenario in scenarios.items():
         own = Faults()

@@ -4,7 +4,7 @@ import numpy as np
 
 from fbmc import tidy
 from fbmc.arrays import Floats
-from fbmc.case.plants import coupled, with_binaries
+from fbmc.case.plants import coupled, hydro_shares, with_binaries
 from fbmc.chunks import windows_of
 from fbmc.clearing.curves import Curves
 from fbmc.clearing.rolling.formulation import MOST_STEPS_PER_BID
@@ -57,7 +57,8 @@ def make_whole_table(job: Job, outcome: Outcome, curves: Curves) -> Tables:
     windows = windows_of(job.times, job.chunk.end, job.axis[0], job.settings.chronological)
     window = np.arange(len(windows)).repeat([kept for _, kept in windows])
     revenue, cost = make_whole(outcome, curves, job.case.hours, window)
-    entitled = (coupled(job.case) & (job.case.kinds == "generator")) | outcome.operation["start_cost"].any(axis=0)
+    entitled, (plants, module, _) = coupled(job.case) & (job.case.kinds == "generator"), hydro_shares(job.case)
+    entitled[plants] = job.case.numbers("hydro", "min_stable_m3s")[module] > 0
     times, keys = job.times[[steps[0] for steps, _ in windows]], {"generator": job.case.names("generators")}
     amounts = {"revenue": revenue, "avoidable_cost": cost, "make_whole_payment": cost - revenue}
     return {"make_whole": tidy.long(times, keys, entitled & (cost - revenue > _NOISE), **amounts)}
@@ -76,8 +77,8 @@ def note_model(job: Job, curves: Curves) -> None:
         and (curves.supply.slope.any() or curves.forecast.bid_slope.any())
     ):
         job.notes.append(
-            f"Commitment is chosen with sloped bids as up to {MOST_STEPS_PER_BID} steps of {settings.step_mw:g} MW. "
-            "Output and prices then come from the true slopes."
+            f"Commitment is chosen with sloped bids as up to {MOST_STEPS_PER_BID} steps of {settings.step_mw:g} MW, "
+            "or wider. Output and prices then come from the true slopes."
         )
     if settings.chunks == "independent":
         job.notes.append(
@@ -89,6 +90,7 @@ def _note_shortfalls(job: Job, operation: Operation) -> None:
     for quantity, table, text in (
         ("short_mwh", "storage", "misses its level at the end of some windows"),
         ("short_mm3", "hydro", "misses its level at the end of some windows"),
+        ("beyond_ramp_mw", "links", "breaks its ramp in some steps, as nothing else can balance its ends"),
         ("lacking_m3s", "hydro", "lacks water for its minimum flow in some steps"),
     ):
         if names := listing(job.case.names(table)[(operation[quantity] > _NOISE).any(axis=0)]):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fbmc.errors import listing
-from fbmc.grid.balance import unsupplied_loads
+from fbmc.grid.balance import island_notes
 from fbmc.grid.outages import list_outages
 from fbmc.stages.job import Job
 
@@ -13,9 +13,7 @@ _LARGEST_STORED_PTDF = 1_000_000
 
 def run(job: Job) -> None:
     grid, wanted = job.grid, job.settings.security.contingencies
-    if len(grid.slack) > 1:
-        job.notes.append(f"The grid has {len(grid.slack):,} AC islands, which trade only over links.")
-    job.notes += unsupplied_loads(job.case, grid)
+    job.notes += island_notes(job.case, grid)
     if isinstance(wanted, str):
         wanted = {name: [name] for name in grid.branches[grid.in_service]} if wanted == "all" else {}
     outages = list_outages(grid, wanted)

@@ -117,9 +117,10 @@ def _loads(found: Import, net: Any, bus: pd.Series) -> list[pd.DataFrame]:
     bids, least = load["free"] & load["c1"].notna(), load["min_p_mw"].fillna(0.0)
     found.note("Controllable loads with no polynomial cost keep their set point", load["name"][load["free"] & ~bids])
     firm = pd.DataFrame({"load": load["name"], "bus": load["bus"], "p_mw": least.where(bids, load["set_mw"])})
+    slope = 2 * load["c2"].abs()  # pandapower's OPF negates it for a load, so files have either sign
     curve = {
         "p_mw": load["max_p_mw"] - least,
-        "bid_price": -load["c1"] - 2 * load["c2"] * least,
-        "bid_slope": 2 * load["c2"],
+        "bid_price": -load["c1"] - slope * least,
+        "bid_slope": slope,
     }
     return [firm, pd.DataFrame({"load": load["name"] + " bid", "bus": load["bus"], **curve})[bids]]

@@ -22,6 +22,15 @@ _OHM_PER_KM = {
     "HTLS 4-bundle 380.0": 0.26,
 }
 """The reactances of PyPSA's line types that are not also pandapower's."""
+_SHORT_CIRCUIT_PERCENT = {
+    "25 MVA 110/10 kV": (10.04, 0.276),
+    "25 MVA 110/20 kV": (11.2, 0.282),
+    "40 MVA 110/10 kV": (10.04, 0.295),
+    "40 MVA 110/20 kV": (11.2, 0.302),
+    "63 MVA 110/10 kV": (10.04, 0.31),
+    "63 MVA 110/20 kV": (11.2, 0.322),
+}
+"""`vsc` and `vscr` of the transformer types in which PyPSA differs from pandapower."""
 _LEFT_OUT = ("shunt_impedances", "global_constraints", "processes")
 _UNMODELLED = ("e_sum_min", "e_sum_max", "p_set")
 
@@ -73,6 +82,12 @@ class _Reader(Components):
         )
         shift = kind["phase_shift"].fillna(self.constant("transformers", transformers, "phase_shift", 0.0, "mean"))
 
+        lowest, highest = (attribute(transformers, f"phase_shift_{end}", 0.0) for end in ("min", "max"))
+        movable = highest > lowest
+        self.found.note("The phase shifts of these move only in redispatch", transformers.index[movable])
+        shift = shift.mask(movable, shift.clip(lowest, highest))
+        shift_range = {"shift_min_deg": lowest.where(movable), "shift_max_deg": highest.where(movable)}
+
         parts = []
         for name, table, x in (
             ("lines", lines, line_x),
@@ -88,7 +103,7 @@ class _Reader(Components):
             )
         parts[1] = (
             parts[1]
-            .assign(shift_deg=shift)
+            .assign(shift_deg=shift, **shift_range)
             .rename(index=lambda name: f"transformer {name}" if name in lines.index else name)
         )
         self.found.add(
@@ -108,6 +123,7 @@ class _Reader(Components):
             standard = std_types.basic_line_std_types() if lines else std_types.basic_trafo_std_types()
             known = {
                 name: {ours: values[theirs] for ours, theirs in in_pandapower.items()}
+                | dict(zip(("vsc", "vscr"), _SHORT_CIRCUIT_PERCENT.get(name, ()), strict=False))
                 for name, values in standard.items()
             } | known
         if unknown := sorted(set(wanted) - {"", *known}):
@@ -138,6 +154,9 @@ class _Reader(Components):
             profile.max().clip(lower=1).reindex(table.index).astype(float).fillna(attribute(table, "p_max_pu", 1.0))
         )
         lowest = self.constant("generators", table, "p_min_pu", 0.0, "min")
+        unable = committable & (lowest > highest)
+        self.found.note("These cannot run, as their p_max_pu is below their p_min_pu", table.index[unable])
+        highest = highest.mask(unable, 0.0)
         self.add(
             "generators",
             "generator",
@@ -173,12 +192,19 @@ class _Reader(Components):
             | (attribute(table, "bus2", "") != "")
         )
         self.found.note("Links have no losses, costs or further outputs", table.index[lossy])
+        committable = attribute(table, "committable", False)
+        self.found.note("Committable links may carry any flow from zero up", table.index[committable])
+        fixed = np.isfinite(attribute(table, "p_set", np.nan)) | table.index.isin(
+            self.series("links", "p_set", table).columns
+        )
+        self.found.note("The p_set of these links is left out, so the market sets their flow", table.index[fixed])
+        lowest = (capacity * self.constant("links", table, "p_min_pu", 0.0, "max")).fillna(0.0)
         self.add(
             "links",
             "link",
             from_bus=attribute(table, "bus0", ""),
             to_bus=attribute(table, "bus1", ""),
             pmax_mw=(capacity * self.constant("links", table, "p_max_pu", 1.0, "min")).fillna(0.0),
-            pmin_mw=(capacity * self.constant("links", table, "p_min_pu", 0.0, "max")).fillna(0.0),
+            pmin_mw=lowest.mask(committable, lowest.clip(upper=0)),
             ramp_mw_per_h=up.clip(upper=down),
         )

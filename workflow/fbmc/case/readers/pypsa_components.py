@@ -17,7 +17,14 @@ _ELECTRIC = ("AC", "DC", "", "electricity")
 def attribute(table: pd.DataFrame, column: str, default: Any) -> pd.Series:
     if column not in table:
         return pd.Series(default, table.index, dtype=type(default) if not isinstance(default, str) else object)
-    return table[column].astype(object).where(table[column].notna(), default).astype(type(default))
+    cells = table[column].astype(object).where(table[column].notna(), default)
+    if not isinstance(default, str) and table[column].dtype == object:
+        unread = cells[pd.to_numeric(cells, errors="coerce").isna() & table[column].notna()]
+        for name, cell in unread[:1].items():
+            kind = "True or False" if isinstance(default, bool) else "a number"
+            raise StudyError(f"In the PyPSA network, the {column} of {name} is '{cell}'. It must be {kind}.")
+        cells = pd.to_numeric(cells)
+    return cells.astype(type(default))
 
 
 class Components:
@@ -27,9 +34,9 @@ class Components:
         wired = [attribute(self.table(kind), end, "") for kind in ("lines", "transformers") for end in ("bus0", "bus1")]
         electric = attribute(buses, "carrier", "AC").isin(_ELECTRIC) | buses.index.isin(pd.concat(wired))
         self.buses, self.other_buses = buses[electric], buses.index[~electric]
-        self.times = self._steps()
-        self.step_h = float(self.times.diff().median() / pd.Timedelta(hours=1)) if len(self.times) > 1 else 1.0
-        """What PyPSA's ramps and minimum times count in."""
+        self.times, hours = self._steps()
+        self.step_h = float(hours.median())
+        """PyPSA's ramps and minimum times count in snapshots, and a snapshot here lasts as long as it weighs."""
 
     def add(self, table: str, key: str, **columns: pd.Series) -> None:
         self.found.add(table, self.path, pd.DataFrame(columns).rename_axis(key).reset_index())
@@ -77,7 +84,7 @@ class Components:
         self.found.note(f"Extendable {kind} are fixed at their {name}", table.index[extendable])
         return attribute(table, nominal, 0.0).mask(extendable, attribute(table, name, 0.0))
 
-    def _steps(self) -> pd.Series:
+    def _steps(self) -> tuple[pd.Series, pd.Series]:
         snapshots = self.network.snapshots
         if "period" in snapshots:
             raise StudyError(f"{self.path} has investment periods. Export the network of one period.")
@@ -91,4 +98,12 @@ class Components:
         # One plain snapshot is no time axis, so that `case.tables` can bring one.
         if len(times) > 1 or hours.iloc[0] != 1 or self.network.series:
             self.found.add("steps", self.path, pd.DataFrame({"time": times, "hours": hours}))
-        return times
+        stored = attribute(
+            snapshots, "stores" if "objective" in snapshots or "stores" in snapshots else "weightings", 1.0
+        )
+        if (stored != hours).any() and len(self.table("storage_units")) + len(self.table("stores")):
+            self.found.notes.append(
+                "The snapshots' `stores` weighting differs from `objective`. Storage here fills and empties by the "
+                "latter, so chronological results differ from PyPSA's."
+            )
+        return times, hours

@@ -1,5 +1,6 @@
 """PyPSA's netCDF file and CSV folder as plain tables. PyPSA itself needs a pandas that pandapower does not allow."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from fbmc import input_limits
 from fbmc.errors import StudyError
 
 _TEXT = ("name", "bus", "bus0", "bus1", "bus2", "type", "carrier", "country", "snapshot")
+_READ = ("buses", "lines", "transformers", "links", "generators", "loads", "storage_units", "stores")
+_KNOWN = ("bus", "bus0", "bus1", "v_nom", "p_nom", "s_nom", "e_nom", "p_set", "x", "marginal_cost", "country")
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ def _folder(path: Path) -> Network:
     for file in sorted(path.glob("[!.]*.csv")):
         input_limits.check_size(file.stat().st_size, file)
         component, _, attribute = file.stem.partition("-")
+        _refuse_piecewise(path, file.stem, attribute.endswith("-pw"))
         if attribute:
             series[component, attribute] = pd.read_csv(file, index_col=0, float_precision="round_trip").reset_index(
                 drop=True
@@ -48,6 +52,8 @@ def _folder(path: Path) -> Network:
             continue
         kinds: dict[Any, type] = {0: str, **dict.fromkeys(_TEXT, str)}
         table = pd.read_csv(file, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        if component in _READ and (header := _edited(list(table.columns))):
+            raise ValueError(f"{file.name} has the header '{header}'. PyPSA has `name` first, commas and lower case")
         if component == "snapshots":
             snapshots = table if "snapshot" in table else table.rename(columns={table.columns[0]: "snapshot"})
         else:
@@ -55,11 +61,27 @@ def _folder(path: Path) -> Network:
     return Network(static, series, snapshots)
 
 
+def _refuse_piecewise(path: Path, name: str, piecewise: bool) -> None:
+    if piecewise:
+        raise StudyError(
+            f"{path} has piecewise data, {name}, which is not read. Export the network with constants, and give "
+            "stepwise costs as `offers` in `case.tables`."
+        )
+
+
+def _edited(columns: list[str]) -> str | None:
+    """A header that a spreadsheet has changed. PyPSA's defaults would silently take its column's place."""
+    first = columns[0] if columns[0] in (*_KNOWN, *_TEXT[1:]) or re.search(r"[;\t]", columns[0]) else None
+    return first or next((name for name in columns[1:] if name not in _KNOWN and name.strip().lower() in _KNOWN), None)
+
+
 def _netcdf(path: Path) -> Network:
     import h5py
 
     with h5py.File(path) as file:
         input_limits.check_size(sum(file[name].nbytes for name in file), path)
+        for name in file:
+            _refuse_piecewise(path, name, "_pw_" in f"{name}_")
         indices = [name.removesuffix("_i") for name in file if name.endswith("_i")]
         static, series = {}, {}
         for name in indices:

@@ -13,6 +13,7 @@ from fbmc.errors import StudyError, nearest
 from fbmc.settings.study import CaseSettings
 
 _NAMES = {plain(name): name for name in (*TABLES, *SERIES)}
+_FOR_BRANCHES = ("line", "lines", "transformers", "edges", "grid", "network")
 _MISSPELT = 0.83
 Read = Callable[[Collection[str]], Source]
 
@@ -28,11 +29,13 @@ def read(path: Path, settings: CaseSettings) -> Import:
         raise StudyError(f"{path} is neither a folder of case tables nor an xlsx workbook. Check `case.format`.")
     found = Import()
     labels: dict[str, str] = {}
+    lines: list[str] = []
     for name, label, read_one in _candidates(files_in(path) if path.is_dir() else [path], settings, found):
         table = _NAMES.get(plain(name))
         if table is None and (meant := nearest(name, _NAMES.values(), _MISSPELT)):
             found.unreadable[label] = f"{label} is no case table. Did you mean '{meant}'? Rename it, or take it out."
         elif table is None:
+            lines += [label] * (plain(name) in _FOR_BRANCHES)
             found.notes.append(f"{label} is no case table and is not read.")
         elif labels.setdefault(table, label) != label:
             found.unreadable[label] = f"{labels[table]} and {label} hold the same table. Remove one."
@@ -43,6 +46,8 @@ def read(path: Path, settings: CaseSettings) -> Import:
                 )
             except StudyError as error:
                 found.unreadable[table] = str(error)
+    if lines and "branches" not in labels:
+        found.unreadable[lines[0]] = f"{lines[0]} is no case table. Lines and transformers go in `branches`: rename it."
     return found
 
 

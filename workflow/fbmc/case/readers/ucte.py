@@ -41,6 +41,10 @@ def network(path: Path, found: Import) -> Any:
     data["T"]["s"] = data["T"]["s"].mask(data["T"]["s"] == 0).fillna(_ANY_RATING_MVA)
     for block in "LT":
         data[block]["name"] = data[block]["node1"] + "_" + data[block]["node2"] + "_" + data[block]["order_code"]
+    # The converter drops a load or a unit that has a blank field, and an idle unit. Reactive power is not used.
+    data["N"] = data["N"].fillna(dict.fromkeys(("p_load", "q_load", "p_gen", "q_gen"), 0.0))
+    limited = data["N"][["min_p_gen", "max_p_gen"]].astype(float).abs().max(axis="columns") > 0
+    data["N"].loc[limited & (data["N"]["q_gen"] == 0), "q_gen"] = 1e-9
     net = from_ucte_dict(parser, slack_as_gen=True, clip_small_x_values=False)
     net.bus["name"] = net.bus["ucte_name"]
     net.bus["zone"] = net.bus["ucte_country"].mask(net.bus["name"].str.startswith("X"), "")

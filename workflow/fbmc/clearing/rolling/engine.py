@@ -80,6 +80,9 @@ class RollingEngine:
         self._chronology, self._curves, self._network, self._attached = chronology, curves, network, attached
         self._columns = Columns(bids, network, coupled(chronology.case))
         self._fixed = np.hstack([bids.fixed_mw, np.zeros((len(bids.fixed_mw), len(network.transfers.names)))])
+        # By cost alone, redispatch would dump a small surplus rather than pay the penalty for stopping a whole unit.
+        self._rescuing = bool(attached.scheduled) and self._binary and not fewest
+        fewest = ((Kind.SHED, Kind.DUMP),) if self._rescuing else fewest
         self._volumes = [self._columns.volume(kinds) for kinds in fewest]
         self._search: WindowSearch | None = None
         self._binding: list[tuple[int, Ints]] = []
@@ -158,4 +161,6 @@ class RollingEngine:
         step_mw = chronology.settings.step_mw * self._binary
         built = Formulation(window, self._columns, self._network, self._fixed, self._attached, step_mw)
         program = _program(len(built.model.cost))
-        return WindowSearch(built, self._columns, self._fixed, steps, self._volumes, chronology.settings, program)
+        return WindowSearch(
+            built, self._columns, self._fixed, steps, self._volumes, chronology.settings, program, self._rescuing
+        )

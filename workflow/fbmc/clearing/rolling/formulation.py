@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fbmc.arrays import Floats, Ints
+from fbmc.arrays import Floats, Ints, Steps
 from fbmc.case.plants import coupled
 from fbmc.clearing.bids import Kind
 from fbmc.clearing.columns import UNLIMITED_MW, Columns
@@ -17,6 +17,8 @@ from fbmc.clearing.rolling.storage import add_storage
 from fbmc.clearing.rolling.thermal import add_thermal_units
 
 MOST_STEPS_PER_BID = 200
+_RAMP_PENALTY = 100
+"""Times `voll`, per MW by which a link breaks its ramp because its sending end has nothing left to send."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Formulation:
         model.tie_cost[self.bids] = columns.tie_cost
         model.constant = float((window.scheduled["cost"] * hours).sum()) if window.scheduled else 0.0
         self.balances = self._balance(network, columns, fixed, steps)
-        self.pieces = self._steps_for_slopes(columns, hours, step_mw)
+        self.pieces = self._steps_for_slopes(columns, steps, hours, step_mw)
         output, self._output = self._outputs(window, columns, attached.base_mw[steps])
         base_link_mw = np.broadcast_to(attached.base_link_mw, (len(fixed), len(attached.to_links)))[steps]
         self._readings = [
@@ -70,17 +72,17 @@ class Formulation:
         each = zip(rows, self.bids, fixed[steps], strict=True)
         return np.array([self.model.equal([(row @ columns.to_state, bids)], -row @ state) for row, bids, state in each])
 
-    def _steps_for_slopes(self, columns: Columns, hours: Floats, step_mw: float) -> Ints:
+    def _steps_for_slopes(self, columns: Columns, steps: Ints, hours: Floats, step_mw: float) -> Ints:
         """A solver for binaries takes no slopes, so each sloped bid is also a sum of flat steps."""
         sloped = np.flatnonzero(columns.slope * step_mw)
-        reach = columns.upper[:, sloped].max(axis=0)
-        priced_out = -columns.cost[:, sloped].min(axis=0) / columns.slope[sloped]
-        reach = np.where((reach >= UNLIMITED_MW) & (columns.kind[sloped] == Kind.DEMAND), priced_out + step_mw, reach)
-        count = np.clip(np.ceil(reach / (step_mw or 1)), 1, MOST_STEPS_PER_BID).astype(int)
+        count = (
+            np.ceil(_reach_mw(columns, slice(None))[sloped] / (step_mw or 1)).clip(1, MOST_STEPS_PER_BID).astype(int)
+        )
         bid = np.arange(len(sloped)).repeat(count)
         rank = np.arange(len(bid)) - (np.cumsum(count) - count)[bid]
-        width = np.where(rank == count[bid] - 1, np.inf, step_mw)
-        cost = columns.slope[sloped][bid] * (rank + 0.5) * step_mw * hours
+        width = np.maximum(step_mw, _reach_mw(columns, steps)[sloped] / MOST_STEPS_PER_BID)[bid]
+        cost = columns.slope[sloped][bid] * (rank + 0.5) * width * hours
+        width[rank == count[bid] - 1] = np.inf
         pieces = self.model.variables("pieces", cost.shape, upper=width, cost=cost)
         total = sparse.csr_array((np.ones(len(bid)), (bid, np.arange(len(bid)))), shape=(len(sloped), len(bid)))
         self.model.equal([(1, self.bids[:, sloped]), (-total, pieces)])
@@ -109,7 +111,23 @@ class Formulation:
             "link", lower.shape, lower, upper, tie=0.1 * np.vstack([limited[:1] & False, limited])
         )
         self.model.equal([(1, flow[1:]), (-to_links, self.bids)], base_mw)
+        penalty = _RAMP_PENALTY * window.voll * window.hours
+        beyond = self.model.variables(
+            "beyond ramp", ramp.shape, upper=np.where(limited, np.inf, 0), cost=penalty, last_resort=True
+        )
         for sign in (1, -1):
-            change: list[Term] = [(sign, flow[1:]), (-sign, flow[:-1])]
+            change: list[Term] = [(sign, flow[1:]), (-sign, flow[:-1]), (-1, beyond)]
             self.model.at_most(change, ramp, where=limited)
-        return lambda x, _: {"link_mw": x[flow[1:]]}
+        return lambda x, _: {"link_mw": x[flow[1:]], "beyond_ramp_mw": x[beyond]}
+
+
+def _reach_mw(columns: Columns, steps: Steps) -> Floats:
+    """The most of each bid that may be accepted. One with no limit reaches as far as the demand does."""
+    reach, cost = (
+        columns.upper[steps].max(axis=0),
+        np.broadcast_to(columns.cost, columns.upper.shape)[steps].min(axis=0),
+    )
+    kind, unlimited = np.pad(columns.kind, (0, len(reach) - columns.pools), constant_values=-1), reach >= UNLIMITED_MW
+    priced_out = np.divide(-cost, columns.slope, out=np.zeros(len(reach)), where=columns.slope > 0)
+    reach = np.where(unlimited & (kind == Kind.DEMAND), priced_out, reach)
+    return np.where(unlimited & (kind != Kind.DEMAND), reach[np.isin(kind, (Kind.DEMAND, Kind.SHED))].sum(), reach)

@@ -95,14 +95,21 @@ class PyomoProgram:
         for at in np.flatnonzero(integer).tolist():
             self._x[at].set_value(None if start is None else round(start[at]), skip_validation=True)
         self._highs.config.warmstart = True
-        found = self._run({"mip_rel_gap": gap, "dual_feasibility_tolerance": 1e-7, "solver": "choose"})
+        found = self._run(
+            {
+                "mip_rel_gap": gap,
+                "dual_feasibility_tolerance": 1e-7,
+                "solver": "choose",
+                "time_limit": Program.time_limit_s,
+            }
+        )
         self._highs.config.warmstart = False
         if not _succeeded(found):
             return None
         return np.fromiter(self._highs.get_primals(self._x).values(), float), float(found.best_objective_bound)
 
     def _run(self, options: dict[str, object]) -> Any:
-        # HiGHS's clock runs on from one solve to the next.
+        # For an LP, HiGHS's clock runs on from one solve to the next. A MIP has its own.
         limit = {"time_limit": self._seconds + Program.time_limit_s}
         self._highs.highs_options = {"output_flag": False, "threads": 1, **limit, **options}
         found = self._highs.solve(self.model)

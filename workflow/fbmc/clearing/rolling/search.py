@@ -36,7 +36,10 @@ class WindowSearch:
         volumes: Sequence[Floats],
         settings: ChronologicalSettings,
         program: PyomoProgram,
+        only_if_used: bool = False,
     ) -> None:
+        """With `only_if_used`, the `volumes` come first only if the cheapest answer has some."""
+        self._only_if_used = only_if_used
         self.built, self.steps, self._columns, self._fixed = built, steps, columns, fixed[steps]
         self._settings, self._program, model = settings, program, built.model
         self._objectives: list[Floats] = [np.zeros(len(model.cost)) for _ in volumes]
@@ -67,12 +70,19 @@ class WindowSearch:
             np.full(len(self._objectives), _NO_BUDGET),
         )
         self._add(expected)
-        model, sloped = self.built.model, bool(self.built.slope.any())
+        if self._only_if_used:
+            cheapest = self._cheapest()
+            if self._objectives[0] @ cheapest[2] <= _BUDGET_ROOM:
+                return cheapest
         for number, objective in enumerate(self._objectives):
             least = objective @ self._minimise(objective, 0.0)[2]
             # Room as narrow as the solver's tolerance is worse than none.
             self._budgets[number] = least + _BUDGET_ROOM if least > _BUDGET_ROOM / 100 else 0.0
-        if not sloped:
+        return self._cheapest()
+
+    def _cheapest(self) -> Solved:
+        model = self.built.model
+        if not self.built.slope.any():
             return self._minimise(model.cost, model.constant)
         lower, upper = model.lower, model.upper
         if self._integer.any():

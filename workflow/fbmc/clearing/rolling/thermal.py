@@ -78,18 +78,19 @@ def _minimum_times(model: Model, units: _Units, was_on: Floats) -> None:
     state, hours = units.window.state, units.window.hours[:, 0]
     elapsed, step = np.cumsum(hours) - hours, np.arange(len(hours))
 
-    def recent(events: Ints, past: Floats, minimum_h: Floats) -> tuple[list[Term], Floats, Bools]:
+    def recent(events: Ints, past: Floats, minimum_h: Floats, outages: Floats) -> tuple[list[Term], Floats]:
+        """Those with no outage since, of which `outages` is the running count."""
         since = elapsed[:, None] - elapsed
         within = (since >= 0)[..., None] & (since[..., None] < np.maximum(minimum_h - 1e-9, 1e-9))
         lags = range(int(within.sum(axis=1).max(initial=1)))
+        within &= outages[:, None] == outages
         terms: list[Term] = [(within[step, step - lag] & (step >= lag)[:, None], events[step - lag]) for lag in lags]
         counts = (elapsed[:, None] + state.hours_ago)[..., None] < minimum_h - 1e-9
-        return terms, (counts * past[:, units.index]).sum(axis=1), within
+        return terms, (counts * past[:, units.index]).sum(axis=1) * (outages == 0)
 
-    starts, earlier, within = recent(units.start, state.start, units["min_up_h"])
-    tripped = (within & units.outage).any(axis=1)
-    model.at_most([(-1, units.on[1:]), *starts], tripped - np.minimum(earlier, was_on), where=units.binary)
-    stops, earlier, _ = recent(units.stop, state.stop, units["min_down_h"])
+    starts, earlier = recent(units.start, state.start, units["min_up_h"], np.cumsum(1.0 * units.outage, axis=0))
+    model.at_most([(-1, units.on[1:]), *starts], -np.minimum(earlier, was_on), where=units.binary)
+    stops, earlier = recent(units.stop, state.stop, units["min_down_h"], 0.0 * units.outage)
     model.at_most([(1, units.on[1:]), *stops], 1 - np.minimum(earlier, 1 - was_on), where=units.binary)
 
 
@@ -110,24 +111,34 @@ def _output_and_ramps(model: Model, units: _Units) -> None:
     model.at_most([(1, p[1:]), (-high, on[1:]), (high - first, start), next_stop], where=binary)
     model.at_most([(1, p[:-1]), (-high, on[:-1]), (before_stop, stop)], where=binary & ~merged & (final < high))
 
-    # Where availability or must-run output moves faster than the ramp, the unit follows.
-    last = window.state.last["output_mw"][units.index]
-    available = window.forecast.available_mw[:, units.index]
-    forced = np.maximum(
-        window.forecast.must_run_mw[:, units.index], np.minimum(units["min_stable_mw"], available) * ~binary
-    )
-    most = np.minimum(available, 1e9)
-    fall, rise = (np.nan_to_num(np.diff(np.vstack([last, mw]), axis=0)) for mw in (most, forced))
+    rise, fall = _forced_beyond(units, up, down)
     span = capacity - np.minimum(units["pmin_mw"], 0) - low
     rising, falling = up < span, down < span
     up, down = np.where(rising, up, 0), np.where(falling, down, 0)
     model.at_most(
         [(1, p[1:]), (-1, p[:-1]), (-up - low, on[1:]), (low, on[:-1]), (up + low - first, start)],
-        np.maximum(rise - up, 0),
+        rise,
         where=rising,
     )
     model.at_most(
         [(1, p[:-1]), (-1, p[1:]), (-down - low, on[:-1]), (low, on[1:]), (down + low - final, stop)],
-        np.maximum(-fall - down, 0) + high * units.outage,
+        fall + high * units.outage,
         where=falling,
     )
+
+
+def _forced_beyond(units: _Units, up: Floats, down: Floats) -> tuple[Floats, Floats]:
+    """How far must-run output and availability force a unit to exceed its ramps, however early it starts to move."""
+    window, minimum = units.window, units["min_stable_mw"]
+    most = np.where(units.outage, 0, np.minimum(window.forecast.available_mw[:, units.index], 1e9))
+    least = window.forecast.must_run_mw[:, units.index]
+    least = np.where(~units.binary & (minimum > 0), np.maximum(least, np.minimum(minimum, most)), least)
+    last, share = (window.state.last[name][units.index] for name in ("output_mw", "on"))
+    down = np.minimum(down, 1e9) * np.where(units.binary & (share > 0), share, 1)
+    low, high = np.nan_to_num(last, nan=-1e9), np.nan_to_num(last, nan=1e9)
+    rise, fall = np.zeros((2, *most.shape))
+    for step in range(len(most)):
+        low, high = low - down[step], high + up[step]
+        rise[step], fall[step] = np.maximum(least[step] - high, 0), np.maximum(low - most[step], 0)
+        low, high = low.clip(least[step], most[step]), high.clip(least[step], most[step])
+    return rise, fall

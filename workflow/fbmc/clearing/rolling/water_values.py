@@ -22,9 +22,9 @@ def add_water_values(model: Model, window: Window, level: Ints, unused: Floats) 
 
     Gives a function from the levels, (1 + steps, modules), to the values at which each step's water is counted.
     """
-    listed = np.nan_to_num(window.forecast.water_value)
-    model.cost[level] -= listed[-1]
-    model.constant += float(listed[-1] @ unused)
+    listed = np.nan_to_num(window.forecast.water_value[-1])
+    model.cost[level] -= listed
+    model.constant += float(listed @ unused)
     sets = _cut_sets(window.case, window.end)
     for number, (weight, constant, value) in enumerate(sets):
         # future cost ≥ constant − value · level, counted from its size at `unused` to keep the numbers small
@@ -34,9 +34,8 @@ def add_water_values(model: Model, window: Window, level: Ints, unused: Floats) 
 
     def values_at(levels: Floats) -> Floats:
         mean = (levels[1:] + levels[:-1]) / 2
-        return listed + sum(
-            weight * value[(constant - mean @ value.T).round(3).argmax(axis=1)] for weight, constant, value in sets
-        )
+        cuts = (weight * value[(constant - mean @ value.T).round(3).argmax(axis=1)] for weight, constant, value in sets)
+        return np.asarray(sum(cuts, np.broadcast_to(listed, mean.shape)))
 
     return values_at
 
