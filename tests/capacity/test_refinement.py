@@ -52,7 +52,9 @@ def test_damped_turns_to_tighten_after_half_of_the_iterations():
 def test_a_settled_domain_causes_no_overload_and_its_terms_add_up(tmp_path, seed, region):
     scenarios = {method: {"refinement": {"method": method}} for method in ("replace", "damped", "tighten")}
     scenarios |= {"none": {"refinement": UNREFINED}, "min_ram": {"flow_based": {"min_ram": 0.7}}}
-    settings = {"frm": 0, "min_ram": None, "region": region, "hybrid": ("advanced", "standard")[seed % 2]}
+    settings = {"frm": 0, "min_ram": None, "region": region}
+    if region:
+        settings["hybrid"] = ("advanced", "standard")[seed % 2]
     results = run(tmp_path, mesh(seed, steps=10, sloped=True), scenarios, defaults={"flow_based": settings})
     domain = results.table("domain").merge(
         results.table("flows"), left_on=["scenario", "time", "cne"], right_on=["scenario", "time", "branch"]

@@ -12,10 +12,10 @@ from oracle import injections, pandapower_flows, pandapower_net
 def test_flow_based_with_a_zone_per_bus_is_nodal(tmp_path, seed):
     tables = mesh(seed, sloped=seed % 3 == 0, island=seed % 2)
     tables["buses"]["zone"] = "z" + tables["buses"]["bus"]
-    defaults = {
-        "flow_based": {"cnes": "all", "outage_threshold": 0, **NO_MARGINS},
-        "security": {"contingencies": "all" if seed > 3 else "none"},
-    }
+    defaults = {"flow_based": {"cnes": "all", **NO_MARGINS}}
+    if seed > 3:
+        defaults["flow_based"]["outage_threshold"] = 0
+        defaults["security"] = {"contingencies": "all"}
     results = run(tmp_path, tables, {"nodal": DESIGNS["nodal"], "flow_based": {}}, defaults=defaults)
     for name, key, column in (("prices", "zone", "price"), ("dispatch", "generator", "market_mw")):
         nodal, flow_based = (pivot(results, name, scenario, key, column) for scenario in results.scenarios)

@@ -68,7 +68,7 @@ def test_scenarios_change_single_defaults_and_the_command_line_changes_both(tmp_
         ("refinement: {method: tighten}", "refinement presolve market redispatch"),
         ("flow_based: {frm: 0}", "domain refinement presolve market redispatch"),
         ("market: {voll: 100}", "base_case domain refinement presolve market redispatch"),
-        ("market: {voll: 3000}, ntc: {share: 0.1}", ""),
+        ("market: {voll: 3000}", ""),
     ],
 )
 def test_a_setting_changes_only_the_stages_after_it(tmp_path, change, stages):
