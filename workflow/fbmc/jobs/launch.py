@@ -3,6 +3,7 @@
 Loading them takes a second, which is more than most jobs need for their work.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -46,5 +47,6 @@ def launch(log: Path, label: str, work: Callable[..., None], *arguments: Any) ->
 
 def _job(log: Path, label: str, work: Callable[..., None], arguments: tuple[Any, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is for Snakemake to report
+    gc.freeze()  # collections would walk, and so copy, the objects of all the loaded libraries
     with logged(log, label):
         work(*arguments)
