@@ -35,7 +35,8 @@ FIGURES = {
     "welfare": Figure(
         _WELFARE,
         "Who gains",
-        "The parts add up to the last panel. Redispatch includes the load that it sheds.",
+        "The parts add up to the last panel. Load with no bid is valued at `voll`. Redispatch includes the load that "
+        "it sheds.",
         welfare.welfare,
     ),
     "costs": Figure(

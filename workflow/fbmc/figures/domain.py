@@ -39,7 +39,8 @@ def domain(shown: Shown, scenario: str, time: str, zones: Sequence[str] = ()) ->
     other = _ntc_scenario(shown, scenario)
     box = ntc_outline(cut, other) if other else np.zeros((0, 2))
     known = np.vstack([cut.outline(cut.market - FAR_MW, cut.market + FAR_MW)[0], box, cut.market])
-    known = known[(np.abs(known - cut.market) < FAR_MW / 100).all(axis=1)]
+    reach = np.clip(3 * np.abs(cut.market).max(), FAR_MW / 100, FAR_MW / 10)
+    known = known[(np.abs(known - cut.market) < reach).all(axis=1)]
     margin = max(0.2 * np.ptp(known, axis=0).max(), 0.1 * np.abs(cut.market).max(), 1)
     low, high = known.min(axis=0) - margin, known.max(axis=0) + margin
     colours = shown.colours[scenario], shown.colours.get(other or "", GREY)
@@ -105,7 +106,9 @@ def _plane(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str,
     edges = pd.DataFrame(
         np.hstack([points, after, (points + after) / 2]), columns=["x", "y", "x2", "y2", "mid_x", "mid_y"]
     )
-    edges = edges.assign(row=row, right=along[:, 1] > 0, top=along[:, 0] < 0)[row != OPEN]
+    across = (edges["mid_x"] - low[0]) / (high[0] - low[0])
+    rightwards = (along[:, 1] > 0) | (across < 0.12)  # a name must not cover the axis
+    edges = edges.assign(row=row, right=rightwards, top=along[:, 0] < 0)[row != OPEN]
     edges = edges.join(_named(cut)[["name", "binds", "shadow_price"]], on="row")
     tooltip = [
         alt.Tooltip("name:N", title="constraint"),

@@ -10,7 +10,7 @@ import pandas as pd
 from fbmc.arrays import Floats
 from fbmc.figures.layout import places
 from fbmc.figures.shown import Shown
-from fbmc.figures.style import GREY, INK, PALE, WIDTH, Chart, layer, named, noted
+from fbmc.figures.style import GREY, INK, PALE, SHORT_LABEL, WIDTH, Chart, layer, named, noted
 
 _ZONE_COLOURS = ("#332288", "#44aa99", "#cc6677", "#999933", "#88ccee", "#882255", "#117733", "#ddcc77", "#aa4499")
 _LOADINGS = {"70% or more": "#92b7d8", "at the limit": "#e8a33d", "overloaded": "#a50f15"}
@@ -133,7 +133,9 @@ def _moves(drawing: _Drawing, moves: pd.DataFrame) -> Chart:
             size=alt.Size(
                 "MWh:Q",
                 scale=alt.Scale(range=[8, 500]),
-                legend=alt.Legend(tickCount=3, format="~s", symbolType="triangle-up", symbolFillColor=GREY, **legend),
+                legend=alt.Legend(
+                    tickCount=3, labelExpr=SHORT_LABEL, symbolType="triangle-up", symbolFillColor=GREY, **legend
+                ),
             ),
             tooltip=[*named("bus", "move"), alt.Tooltip("MWh:Q", format=",.1f")],
             **_AT,

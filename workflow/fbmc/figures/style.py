@@ -13,6 +13,7 @@ WIDTH = 720
 MOST_POINTS = 400
 """Of one line."""
 INK, GREY, PALE = "#222222", "#8a8a8a", "#d9d9d9"
+SHORT_LABEL = "replace(format(datum.value, abs(datum.value) < 1000 ? '~f' : '~s'), 'G', 'bn')"
 _OKABE_ITO = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333", "#b8ab2f")
 _VIRIDIS = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (210, 200, 30)])
 _DASHES = ([1, 0], [6, 2], [2, 2], [8, 2, 2, 2])
@@ -68,7 +69,7 @@ def named(*columns: str) -> list[alt.Tooltip]:
 
 
 def number_axis(**more: Any) -> alt.Axis:
-    return alt.Axis(labelExpr="format(datum.value, abs(datum.value) < 1000 ? '~f' : '~s')", **more)
+    return alt.Axis(labelExpr=SHORT_LABEL, labelOverlap=True, labelSeparation=6, **more)
 
 
 def scale_of(colours: Mapping[str, str], names: Sequence[str]) -> alt.Scale:

@@ -49,6 +49,7 @@ def zone_welfare(shown: Shown, scenario: str) -> Chart:
         for name, title in (_SHARES | {"market_welfare": "Market welfare"}).items()
     }
     table = shown.results.table("zone_welfare", scenario).set_index("zone").rename(columns=titles)
+    table = table.sort_index(key=lambda zones: zones.str.replace(r"\d+", lambda n: n[0].zfill(12), regex=True))
     largest = table.index.isin(table["Market welfare"].abs().nlargest(MOST_BARS).index)
     return noted(
         panels(table[largest], dict.fromkeys(titles.values(), _MONEY), shown.colours[scenario]),

@@ -23,9 +23,10 @@ def verdicts(summary: pd.DataFrame, alike: list[int]) -> list[str]:
     column, groups = ranked_by(summary), summary.groupby(alike)
     found = [_verdict(rows.set_index("scenario"), column, len(groups) > 1) for _, rows in groups if len(rows) > 1]
     if len(summary) == 1:
+        cost = "total_cost" if column == "net_welfare" else "generation_cost"
         return [
             f"{summary['scenario'].item()} is the only scenario. "
-            f"Its {column.replace('_', ' ')} is {_money(summary[column].item())}."
+            f"Its {cost.replace('_', ' ')} is {_money(summary[cost].item())}."
         ]
     return found or ["No two scenarios meet the same conditions, so none is ranked."]
 
@@ -34,6 +35,7 @@ def _verdict(rows: pd.DataFrame, column: str, among: bool) -> str:
     welfare, what = rows[column].sort_values(ascending=False, kind="stable"), column.replace("_", " ")
     behind = welfare.iloc[0] - welfare
     best, others = behind.index[behind <= _TIE * rows["hours"].iloc[0]], behind[behind > _TIE * rows["hours"].iloc[0]]
+    best = rows.index[rows.index.isin(best)]  # in the study's order, not in that of rounding errors
     if others.empty:
         return f"These scenarios have the same {what}: {listing(best)}."
     text = (
