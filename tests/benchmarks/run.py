@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
+import timeit
 from pathlib import Path
 
 import pandas as pd
@@ -132,6 +133,21 @@ def rts():
     )
 
 
+def commands():
+    """Run `rts` first."""
+    results, step = WORK / "rts-year" / "results" / "rts-year", "-s flow_based -t 2020-07-01T18:00"
+    lines = ["--help", "show {}", f"show {{}} prices {step}", "compare {} nodal ntc"]
+    lines += [f"explain {what} {step}" for what in ("price {} 3", "ram {} CB-1", "flow {} CB-1")]
+
+    def seconds(*words):
+        return min(timeit.repeat(lambda: subprocess.run(words, capture_output=True, check=True), number=1, repeat=3))
+
+    print(f"Loading a command's code: {seconds(sys.executable, '-c', 'import fbmc.commands.explain'):.2f} s")
+    for line in lines:
+        words = (word.format(results) for word in line.split())
+        print(f"  fbmc {line.format('RESULTS')}: {seconds(Path(sys.executable).with_name('fbmc'), *words):.2f} s")
+
+
 def reports():
     """The report's size, and the time until a browser has drawn all its figures. Run `rts` and `week` first."""
     from playwright.sync_api import sync_playwright
@@ -232,6 +248,7 @@ def importing():
 if __name__ == "__main__":
     every = (
         rts,
+        commands,
         rolling_week,
         rolling_year,
         for_15,

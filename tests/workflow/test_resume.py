@@ -67,6 +67,7 @@ def kill_at(folder, study, moment):
     assert process.wait() == -signal.SIGKILL
 
 
+@pytest.mark.slow
 def test_periods_and_chunk_sizes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     study = study_in(tmp_path)
@@ -138,13 +139,8 @@ def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
     assert jobs(tmp_path, study) == everything
 
 
-@pytest.mark.parametrize(
-    "moment",
-    [
-        pytest.param(moment, marks=pytest.mark.slow)
-        for moment in ("case/*.parquet", "redispatch/*/*/*", "logs/grid_check.log")
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("moment", ["case/*.parquet", "redispatch/*/*/*", "logs/grid_check.log"])
 def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
     study = study_in(tmp_path, days=3)
     kill_at(tmp_path, study, moment)
@@ -160,13 +156,20 @@ def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
     assert_equal_to_a_fresh_run(tmp_path, study)
 
 
-def test_a_chronological_run_resumes_and_grows_to_the_same_results(tmp_path):
+def test_a_killed_chronological_run_resumes_to_the_same_results(tmp_path):
     study = study_in(tmp_path, days=3, defaults={"market": {"chronological": True}})
     write_case(tmp_path / "case", with_plants(mesh(1, steps=12)))
     kill_at(tmp_path, study, "market/*/state/*")
     snakemake(tmp_path, "--unlock", study=study)
     assert jobs(tmp_path, study)["base_case"] < 3
     assert_equal_to_a_fresh_run(tmp_path, study)
+
+
+@pytest.mark.slow
+def test_a_chronological_run_that_is_shortened_solves_its_last_chunk_again(tmp_path):
+    study = study_in(tmp_path, days=3, defaults={"market": {"chronological": True}})
+    write_case(tmp_path / "case", with_plants(mesh(1, steps=12)))
+    snakemake(tmp_path, study=study)
     study["period"]["end"] = "2024-03-03"
     assert jobs(tmp_path, study)["base_case"] == 1  # its look-ahead is shorter
     assert_equal_to_a_fresh_run(tmp_path, study)

@@ -120,6 +120,7 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results_whole(tmp_path):
     assert Results(tmp_path / "results" / "s").table("prices", "a")["price"].tolist() == pytest.approx([47.5, 27.5])
 
 
+@pytest.mark.slow
 def test_dispatch_is_the_same_for_other_chunks_cores_and_rows(tmp_path):
     scenarios = {name: DESIGNS[name] for name in ("flow_based", "ntc")}
     study = {"defaults": {"redispatch": {"markup": 5}}, "period": {"end": "2020-01-05"}}
