@@ -86,6 +86,7 @@ def _axis(zone: str, low: float, high: float) -> dict[str, object]:
     return {
         "title": f"net position of zone {zone} (MW)",
         "scale": alt.Scale(domain=[low, high], nice=False, zero=False),
+        "axis": alt.Axis(tickCount=8),
     }
 
 
@@ -110,6 +111,9 @@ def _plane(cut: Cut, box: Floats, low: Floats, high: Floats, colours: tuple[str,
     rightwards = (along[:, 1] > 0) | (across < 0.12)  # a name must not cover the axis
     edges = edges.assign(row=row, right=rightwards, top=along[:, 0] < 0)[row != OPEN]
     edges = edges.join(_named(cut)[["name", "binds", "shadow_price"]], on="row")
+    edges = edges.sort_values("mid_y")
+    below = edges.groupby("right").cumcount() * 13 * (high[1] - low[1]) / size[1]  # each name gets a line of its own
+    edges["mid_y"] = (edges["mid_y"] - below).groupby(edges["right"]).cummax() + below
     tooltip = [
         alt.Tooltip("name:N", title="constraint"),
         alt.Tooltip("shadow_price:Q", title="shadow price", format=",.2f"),
