@@ -16,6 +16,13 @@ scenarios:
   auction:
     market: {design: explicit_auction}
     redispatch: {method: countertrade}
+  bids:
+    market: {design: explicit_auction}
+    auction: {bids: bids.csv}
+  split:
+    market: {design: market_splitting}
+    ntc: {source: domain}
+    flow_based: {gsk: fitted}
   rolled:
     market: {design: ntc, chronological: true}
     chronological: {commitment: relaxed}
