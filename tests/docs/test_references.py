@@ -4,8 +4,10 @@ import math
 import re
 from pathlib import Path
 
+import yaml
 from pydantic import BaseModel
 
+from fbmc import __version__
 from fbmc.case.scenario_files import FILES
 from fbmc.case.schema import TABLES
 from fbmc.settings.forecast import OutturnSettings, RelativeError, ViewSettings, Wind
@@ -110,6 +112,10 @@ def test_links_and_named_modules_exist():
                 (folder / module).exists()
                 for folder in (ROOT, page.parent / "examples", ROOT / "workflow", ROOT / "workflow" / "fbmc")
             ), (page, module)
+
+
+def test_the_citation_is_at_the_root_and_names_this_version():
+    assert yaml.safe_load(text("CITATION.cff"))["version"] == __version__
 
 
 if __name__ == "__main__":
