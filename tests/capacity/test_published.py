@@ -156,4 +156,4 @@ def test_its_prices_are_explained_and_its_report_is_made(tmp_path):
         terms = results.explain_price(zone)
         assert terms["contribution"].sum() == pytest.approx(price) and "unexplained" not in set(terms["term"])
     assert results.explain_ram("cable")[["term", "mw"]].to_numpy().tolist() == [["as published", 1000]]
-    assert "Its market welfare is" in report(results)
+    assert f"Its generation cost is {results.summary['generation_cost'].item():,.0f}" in report(results)
