@@ -61,7 +61,7 @@ def test_settlement_adds_up_and_final_flows_are_pandapowers(tmp_path, seed):
             assert ours[theirs.index].to_numpy() == pytest.approx(theirs.to_numpy(), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 3))])
+@pytest.mark.parametrize("seed", range(4))
 def test_results_do_not_depend_on_chunks_or_the_order_of_rows(tmp_path, seed):
     tables = mesh(seed, steps=8, ties=True, island=seed % 2)
     scenarios = DESIGNS | {

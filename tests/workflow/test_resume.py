@@ -175,6 +175,7 @@ def test_a_chronological_run_that_is_shortened_solves_its_last_chunk_again(tmp_p
     assert_equal_to_a_fresh_run(tmp_path, study)
 
 
+@pytest.mark.slow
 def test_damage_and_bad_input_never_give_a_wrong_summary(tmp_path):
     study = study_in(tmp_path, days=1)
     snakemake(tmp_path, study=study)
@@ -266,6 +267,7 @@ def test_progress_tells_the_time_left(monkeypatch, caplog):
     assert caplog.messages == ["200 of 1,000 steps, about 4 min left"]
 
 
+@pytest.mark.slow
 def test_storing_only_loaded_branches_and_binding_rows(tmp_path):
     study = study_in(tmp_path, scenarios={"a": {"flow_based": {"min_ram": 0.3}}, "n": DESIGNS["nodal"]})
     whole = run(tmp_path / "whole", tmp_path / "case", study["scenarios"], period=study["period"])
