@@ -72,6 +72,7 @@ def test_a_factor_stretches_a_sloped_bid(tmp_path):
     assert loads[["market_mw", "final_mw"]].to_numpy() == pytest.approx(np.array([[120, 120], [80, 120]]))
 
 
+@pytest.mark.slow
 def test_draws_belong_to_the_step_whatever_the_chunks_period_count_design_or_rows(tmp_path, monkeypatch):
     tables, defaults = mesh(3, steps=12), {"redispatch": {"outturn": {**ERRORS, "draws": 5}, "markup": 1}}
     whole = run(tmp_path / "a", tables, DESIGNS, defaults=defaults)

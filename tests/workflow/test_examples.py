@@ -110,7 +110,7 @@ QUICKER = {
 }
 
 
-SLOW = ("zone_configuration", "nordic_dry", "gsk_seasons")
+SLOW = ("zone_configuration", "nordic_dry", "gsk_seasons", "gsk_comparison", "min_ram_sweep", "auctions", "n_minus_1")
 EXAMPLES = sorted(path.stem for path in (ROOT / "config" / "examples").glob("*.yaml"))
 
 

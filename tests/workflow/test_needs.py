@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from fbmc.study.file import parse_study
 from fbmc.study.needs import Needs, of_task
 from fbmc.study.plan import Size
@@ -20,6 +22,7 @@ def test_needs_grow_with_the_case_with_outages_and_on_a_retry():
     assert large.on_attempt(3) == Needs(4 * large.mem_mb, 4 * large.runtime)
 
 
+@pytest.mark.slow
 def test_every_job_states_its_memory_and_time(tmp_path):
     printed = snakemake(tmp_path, study={"name": "s", "case": {"path": str(SIX_BUS)}, "scenarios": {"a": {}}})
     stated = [line for line in printed.splitlines() if re.search(r"\bmem(_mb)?=\d", line) and "runtime=" in line]

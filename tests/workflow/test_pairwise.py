@@ -115,7 +115,11 @@ def assert_invariants(results, scenario):
     assert "unexplained" not in set(terms["term"])
 
 
-@pytest.mark.parametrize("row", covering(), ids=lambda row: "".join(map(str, row.values())))
+@pytest.mark.parametrize(
+    "row",
+    [pytest.param(row, marks=[pytest.mark.slow] * (number >= 20)) for number, row in enumerate(covering())],
+    ids=lambda row: "".join(map(str, row.values())),
+)
 def test_a_combination(tmp_path, row):
     scenario = in_use(row)
     tables = tables_of(VALUES["case"][row["case"]], scenario.get("market.chronological"))

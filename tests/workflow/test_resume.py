@@ -88,7 +88,7 @@ def test_periods_and_chunk_sizes(tmp_path, monkeypatch, capsys):
     assert jobs(tmp_path, study) == {}
 
 
-def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
+def test_settings_scenarios_and_files(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     keys = mesh(1)["buses"][["bus"]].assign(gsk=1)
     keys.to_csv(tmp_path / "keys.csv", index=False)
@@ -131,6 +131,11 @@ def test_settings_scenarios_files_and_versions(tmp_path, monkeypatch, capsys):
     assert jobs(tmp_path, study) == everything
     assert_equal_to_a_fresh_run(tmp_path, study)
 
+
+@pytest.mark.slow
+def test_another_version_solves_everything_again(tmp_path, monkeypatch):
+    study = study_in(tmp_path, days=1, scenarios={"a": {}})
+    everything = jobs(tmp_path, study)
     newer = tmp_path / "newer"
     shutil.copytree(Path(progress.__file__).parent, newer / "fbmc")
     shutil.copytree(ROOT / "workflow" / "rules", newer / "fbmc" / "files" / "workflow" / "rules")
@@ -156,6 +161,7 @@ def test_a_killed_run_resumes_to_the_same_results(tmp_path, moment):
     assert_equal_to_a_fresh_run(tmp_path, study)
 
 
+@pytest.mark.slow
 def test_a_killed_chronological_run_resumes_to_the_same_results(tmp_path):
     study = study_in(tmp_path, days=3, defaults={"market": {"chronological": True}})
     write_case(tmp_path / "case", with_plants(mesh(1, steps=12)))
@@ -175,7 +181,6 @@ def test_a_chronological_run_that_is_shortened_solves_its_last_chunk_again(tmp_p
     assert_equal_to_a_fresh_run(tmp_path, study)
 
 
-@pytest.mark.slow
 def test_damage_and_bad_input_never_give_a_wrong_summary(tmp_path):
     study = study_in(tmp_path, days=1)
     snakemake(tmp_path, study=study)
