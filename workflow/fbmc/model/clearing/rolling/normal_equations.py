@@ -64,7 +64,7 @@ class NormalEquations:
             lower_half[:count, :count] = scaled @ scaled.T
             lower_half[count:, :count] = (weighted @ front.to_state.T) @ factors.T
             lower_half[count:, count:] = (weighted @ front.matrix.T).toarray()
-            lower_half[np.ix_(count + front.carried, count + front.carried)] += left
+            _add_block(lower_half, count + front.carried, left)
             triangle = _cholesky(lower_half[:done, :done] + np.diag(diagonal[rows[:done]]))
             beside = linalg.solve_triangular(triangle, lower_half[done:, :done].T, lower=True, check_finite=False)
             left = lower_half[done:, done:] - beside.T @ beside
@@ -81,6 +81,12 @@ class NormalEquations:
             return y
 
         return solve
+
+
+def _add_block(square: Floats, places: Ints, block: Floats) -> None:
+    """Adds `block` to the rows and columns at `places`. A flat index is several times as quick as `np.ix_`."""
+    flat = places[:, None] * len(square) + places
+    np.add.at(square.reshape(-1), flat.ravel(), block.ravel())
 
 
 def _cholesky(lower_half: Floats) -> Floats:
