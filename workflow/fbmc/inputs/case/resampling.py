@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fbmc.core.arrays import Bools, Floats
+from fbmc.core.arrays import Bools, Floats, step_blocks
 from fbmc.core.errors import listing
 from fbmc.inputs.case.gaps import gapless_values
 from fbmc.inputs.case.timeline import GAP, HOUR, NO_END, Timeline, Times
@@ -71,7 +71,7 @@ class Resampler:
 
     def _values(self, name: str, timelines: Sequence[Timeline], columns: pd.Index, times: Times) -> Floats:
         """(times, columns), from the last timeline that covers each."""
-        values = np.full((len(times), len(columns)), np.nan)
+        values = np.zeros((len(times), len(columns)))  # zeros take no memory until they are written to
         covered = np.zeros(values.shape, dtype=bool)
         for level, timeline in reversed(list(enumerate(timelines))):
             interval, at = timeline.interval_at(times), columns.get_indexer(pd.Index(timeline.columns))
@@ -81,10 +81,12 @@ class Resampler:
                 self.notes.append(f"Between the rows of {timeline.source.label}, `{name}` keeps the values below it.")
             used = np.flatnonzero((interval >= 0) & ~passed_on & ~covered[:, at].all(axis=1))
             own = gapless_values(timeline, interval[used], self.longest_gap_h, self.faults, self.notes)
-            cells = np.ix_(used, at)
-            values[cells] = np.where(covered[cells], values[cells], own)
-            covered[cells] = True
+            for part in step_blocks(len(used), len(at)):  # a year of thousands of columns is too large to copy
+                cells = np.ix_(used[part], at)
+                values[cells] = np.where(covered[cells], values[cells], own[part])
+                covered[cells] = True
         if not covered.all():
+            values[~covered] = np.nan
             time = covered.all(axis=1).argmin()
             lacking = columns[~covered[time]]
             labels = listing(dict.fromkeys(one.source.label for one in timelines if lacking[0] in one.columns))

@@ -37,7 +37,7 @@ class Timeline:
         """(intervals, columns), with NaN in a gap and for an empty cell."""
         rows, table = self.rows[intervals], self.source.values
         at = table.columns.get_indexer(pd.Index(self.columns if columns is None else columns))
-        values = table.iloc[rows, at].to_numpy(dtype=float, copy=True)
+        values = table.iloc[:, at].to_numpy(dtype=float)[rows]
         values[rows == GAP] = np.nan
         return values
 
