@@ -22,6 +22,8 @@ from fbmc.model.market.design import Market, Outcome
 
 _SHARE_TIE_WEIGHT = 1e3
 """Among equally good results, the market takes the one with the largest α."""
+_BEYOND_ANY_LTA_MW = 1e6
+"""Bounds each e until its limits join the model. With no bound it can grow so large that rounding breaks a solve."""
 
 
 def on_hull(market: Market, domain: Domain, outer: ListedLimits, lta_mw: Floats) -> Market:
@@ -52,12 +54,12 @@ def on_hull(market: Market, domain: Domain, outer: ListedLimits, lta_mw: Floats)
     beside = reduce(ListedLimits.joined, (limits for _, limits in others))
     sets = np.concatenate([np.full(len(limits.table), own) for own, limits in ((FIRST, of_domain), *others)])
 
-    unlimited = np.full((len(old.lower), len(allocated)), np.inf)
+    most_mw = np.full((len(old.lower), len(allocated)), _BEYOND_ANY_LTA_MW)
     no_share = np.zeros((len(old.lower), 1))
     transfers = Transfers(
         np.concatenate([old.names, names, np.array(["1 − α"], dtype=object)]),
-        np.hstack([old.lower, -unlimited, no_share]),
-        np.hstack([old.upper, unlimited, no_share + WHOLE]),
+        np.hstack([old.lower, -most_mw, no_share]),
+        np.hstack([old.upper, most_mw, no_share + WHOLE]),
         np.concatenate([old.tie_weight, np.ones(len(allocated)), [_SHARE_TIE_WEIGHT]]),
         old.opposed,
     )
