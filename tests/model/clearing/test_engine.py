@@ -102,6 +102,13 @@ def test_bids_share_in_the_steps_in_which_their_prices_meet():
     assert cleared(tables).schedule.generation_mw == pytest.approx(np.array([[80, 0], [20, 60], [0, 80]]))
 
 
+@pytest.mark.parametrize("costs", [{}, {"costs": "time,g3;2024-01-01 00:00,20.001;2024-01-01 01:00,50"}])
+def test_bids_whose_prices_differ_only_by_rounding_share_pro_rata(costs):
+    generators = "generator,bus,pmax_mw,cost;g1,a,100,20;g2,a,300,20.000000000001;g3,a,100,20.001"
+    outcome = cleared({**ONE_BUS, "generators": generators, "loads": "load,bus,p_mw;d,a,80", **costs})
+    assert outcome.schedule.generation_mw[0] == pytest.approx([20, 60, 0])
+
+
 def test_unlimited_bids_share_equally():
     generators = "generator,bus,pmax_mw,cost;g1,a,,20;g2,a,,20;g3,a,50,20"
     outcome = cleared({**ONE_BUS, "generators": generators, "loads": "load,bus,p_mw;d,a,80"})

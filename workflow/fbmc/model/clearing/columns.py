@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fbmc.core.arrays import Bools, Floats, Ints, membership, sum_by
+from fbmc.core.arrays import Bools, Floats, Ints, at_steps, membership, sum_by
 from fbmc.model.clearing.bids import SIGN, Bids, Kind
 from fbmc.model.clearing.network import TOLERANCE_MW, Network
-from fbmc.model.clearing.ties import tie_breakers
+from fbmc.model.clearing.ties import EQUAL_PRICE, tie_breakers
 
 UNLIMITED_MW = 1e7
 """Stands in for a bid with no limit, which would be unbounded until the limits that stop it are in the model."""
@@ -48,7 +48,7 @@ class Columns:
         self._pool = _labels(alike, price_series)
         first = np.unique(self._pool, return_index=True)[1]
         self.pools = len(first)
-        self._peer = _first_peers(alike[first], price[:, first]) if varying else None
+        self._peer = _first_peers(alike[first], (price if varying else price[:1])[:, first])
         self.kind, self._owner = kind[first], owner[first]
 
         split = np.flatnonzero(transfers.tie_weight > 0)
@@ -126,7 +126,7 @@ class Columns:
         """Each block's accepted MW, (steps, bids)."""
         quantity, rows = self._quantity[steps], np.arange(len(steps))[:, None]
         pooled = np.clip(x[:, : self.pools], 0, self.upper[steps, : self.pools])
-        group = rows * self.pools + (np.arange(self.pools) if self._peer is None else self._peer[steps])
+        group = rows * self.pools + at_steps(self._peer, steps)
         of_bid = group[:, self._pool]
         accepted = _shares(quantity, of_bid) * np.bincount(group.ravel(), pooled.ravel(), group.size)[of_bid]
         return tuple(np.split(accepted, self._ends, axis=1))
@@ -145,14 +145,17 @@ def _fingerprints(price: Floats) -> Ints:
 
 
 def _first_peers(alike: Ints, price: Floats) -> Ints:
-    """Per step and pool, the first pool that is `alike` and has the same price then. Prices that vary can meet."""
+    """Per step and pool, the first pool that is `alike` and has the same price then.
+
+    Prices that vary can meet, and computed ones can differ by rounding alone. No tie rule tells such pools apart.
+    """
     first = np.tile(np.arange(len(alike), dtype=np.int32), (len(price), 1))
     shared = np.flatnonzero(np.bincount(alike)[alike] > 1)
     own_price = price[:, shared]
     order = np.lexsort((own_price, np.broadcast_to(alike[shared], own_price.shape)), axis=1)
     pool, sorted_price = shared[order], np.take_along_axis(own_price, order, axis=1)
     is_first = np.ones(pool.shape, dtype=bool)
-    is_first[:, 1:] = (alike[pool[:, 1:]] != alike[pool[:, :-1]]) | (sorted_price[:, 1:] != sorted_price[:, :-1])
+    is_first[:, 1:] = (alike[pool[:, 1:]] != alike[pool[:, :-1]]) | (np.diff(sorted_price, axis=1) >= EQUAL_PRICE)
     position_of_first = np.maximum.accumulate(np.where(is_first, np.arange(len(shared)), 0), axis=1)
     np.put_along_axis(first, pool, np.take_along_axis(pool, position_of_first, axis=1), axis=1)
     return first
