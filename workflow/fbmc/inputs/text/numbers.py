@@ -73,8 +73,15 @@ class Numbers:
         bad = ~valid & ~mixed & (cells != "")
         faults.cells(self._source, cells.index[bad], column, "is not a number. Write it like 1234.5, with no unit.")
         digits = cells.str.replace(f"{_GAP}|[{other}]", "", regex=True).str.replace(mark, ".", regex=False)
-        numbers = pa.array(digits.where(valid & ~unclear)).cast(pa.float64())
-        return pd.Series(np.asarray(numbers.to_numpy(zero_copy_only=False)), cells.index)
+        return pd.Series(_as_floats(digits.where(valid & ~unclear)), cells.index)
+
+
+def _as_floats(digits: pd.Series) -> np.ndarray:
+    """Well-formed numbers as floats, with NaN for a missing one. One that is too large is infinite."""
+    try:
+        return np.asarray(pa.array(digits).cast(pa.float64()).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:  # PyArrow 23 refuses such a one
+        return digits.to_numpy(dtype=object, na_value=np.nan).astype(float)
 
 
 def _shows(cells: pd.Series, mark: str) -> bool:
